@@ -1,0 +1,190 @@
+"""Analytic expressions in x and t: an immutable graph that differentiates and evaluates itself."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass, field
+from typing import Any
+from weakref import WeakValueDictionary
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+
+@dataclass(frozen=True, eq=False)
+class Expression:
+    """One node. Equal subexpressions are the same object, so build nodes with the helpers below.
+
+    `op` is "const", "x", "t", "add", "mul", "pow" or a key of PRIMITIVES. `value` is the
+    constant of a "const" and the exponent of a "pow".
+    """
+
+    op: str
+    args: tuple[Expression, ...] = field(default=(), repr=False)
+    value: complex = 0.0
+    variables: frozenset[str] = frozenset()
+
+    def __add__(self, other: Operand) -> Expression:
+        a, b = _constant_first(self, other)
+        if b.op == "const":
+            return constant(a.value + b.value)
+        if a.op == "const" and a.value == 0:
+            return b
+        return _node("add", (a, b))
+
+    def __mul__(self, other: Operand) -> Expression:
+        a, b = _constant_first(self, other)
+        if b.op == "const":
+            return constant(a.value * b.value)
+        if a.op == "const" and a.value in (0, 1):
+            return b if a.value else a
+        # Constants move outwards, where they merge and cost no series product.
+        if b.op == "mul" and b.args[0].op == "const":
+            return b.args[0] * a * b.args[1] if a.op == "const" else b.args[0] * (a * b.args[1])
+        if a.op == "mul" and a.args[0].op == "const":
+            return a.args[0] * (a.args[1] * b)
+        return _node("mul", (a, b))
+
+    def __pow__(self, other: Operand) -> Expression:
+        exponent = _wrap(other)
+        if exponent.op != "const":
+            return call("exp", exponent * call("log", self))
+        power = exponent.value
+        if power in (0, 1):
+            return self if power else constant(1)
+        if self.op == "const":
+            with np.errstate(all="ignore"):
+                return constant(np.emath.power(self.value, power))
+        if is_whole(power) and self.op == "pow":
+            return self.args[0] ** (self.value * power)
+        if is_whole(power) and self.op == "cosh" and power.real < 0:
+            return call("sech", self.args[0]) ** -power  # cannot overflow far out
+        return _node("pow", (self,), power)
+
+    def __neg__(self) -> Expression:
+        return self * -1
+
+    def __sub__(self, other: Operand) -> Expression:
+        return self + -_wrap(other)
+
+    def __rsub__(self, other: Operand) -> Expression:
+        return -self + other
+
+    def __truediv__(self, other: Operand) -> Expression:
+        return self * _wrap(other) ** -1
+
+    def __rtruediv__(self, other: Operand) -> Expression:
+        return self**-1 * other
+
+    __radd__ = __add__
+    __rmul__ = __mul__
+
+    def slope(self) -> Expression:
+        """Derivative of a power or a primitive function with respect to its own argument."""
+        if self.op == "pow":
+            return self.value * self.args[0] ** (self.value - 1)
+        return PRIMITIVES[self.op][1](self.args[0])
+
+    def derivative(self, variable: str = "x") -> Expression:
+        rates: dict[Expression, Expression] = {}
+        for node in in_order([self]):
+            inner = [rates[arg] for arg in node.args]
+            if variable not in node.variables or not inner:
+                rates[node] = constant(node.op == variable)
+            elif node.op == "add":
+                rates[node] = inner[0] + inner[1]
+            elif node.op == "mul":
+                rates[node] = inner[0] * node.args[1] + node.args[0] * inner[1]
+            else:
+                rates[node] = node.slope() * inner[0]
+        return rates[self]
+
+    def __call__(self, x: ArrayLike, t: ArrayLike = 0.0) -> NDArray[Any]:
+        """Principal values, shaped like x and t together. Outside the domain: NaN, no warning."""
+        position, time = np.broadcast_arrays(np.asarray(x) + 0.0, np.asarray(t) + 0.0)
+        values: dict[Expression, Any] = {X: position, T: time}
+        with np.errstate(all="ignore"):
+            for node in in_order([self]):
+                if node not in values:
+                    values[node] = _apply(node, [values[arg] for arg in node.args])
+        return np.asarray(values[self] + np.zeros_like(position))
+
+
+Operand = Expression | complex
+_NODES: WeakValueDictionary[tuple[Any, ...], Expression] = WeakValueDictionary()
+
+
+def _node(op: str, args: tuple[Expression, ...] = (), value: complex = 0.0) -> Expression:
+    variables = frozenset({op} & {"x", "t"}).union(*(arg.variables for arg in args))
+    return _NODES.setdefault((op, args, value), Expression(op, args, value, variables))
+
+
+def _wrap(operand: Operand) -> Expression:
+    return operand if isinstance(operand, Expression) else constant(operand)
+
+
+def _constant_first(a: Expression, other: Operand) -> tuple[Expression, Expression]:
+    b = _wrap(other)
+    return (b, a) if b.op == "const" else (a, b)
+
+
+def _apply(node: Expression, args: list[Any]) -> Any:
+    if node.op == "const":
+        return node.value
+    if node.op == "add":
+        return args[0] + args[1]
+    if node.op == "mul":
+        return args[0] * args[1]
+    if node.op == "pow":
+        return args[0] ** node.value
+    return PRIMITIVES[node.op][0](args[0])
+
+
+def _sech(z: Any) -> Any:
+    decay = np.exp(np.where(np.real(z) > 0, -z, z))
+    return 2 * decay / (1 + decay * decay)
+
+
+def is_whole(number: complex) -> bool:
+    return number.imag == 0 and float(number.real).is_integer()
+
+
+def constant(value: complex) -> Expression:
+    number = complex(value)
+    return _node("const", value=number if number.imag else number.real)
+
+
+def call(name: str, argument: Expression) -> Expression:
+    """A function of PRIMITIVES applied to an expression."""
+    if argument.op == "const":
+        with np.errstate(all="ignore"):
+            return constant(PRIMITIVES[name][0](np.complex128(argument.value)))
+    return _node(name, (argument,))
+
+
+def in_order(roots: Iterable[Expression]) -> list[Expression]:
+    """Every node under the roots, once, arguments first."""
+    done: dict[Expression, None] = {}
+    stack = list(roots)[::-1]
+    while stack:
+        waiting = [arg for arg in stack[-1].args if arg not in done]
+        if waiting:
+            stack += waiting[::-1]
+        else:
+            done[stack.pop()] = None
+    return list(done)
+
+
+X, T = _node("x"), _node("t")
+
+#: Name -> (NumPy function, derivative). Other functions are compositions of these.
+PRIMITIVES: dict[str, tuple[Callable[[Any], Any], Callable[[Expression], Expression]]] = {
+    "exp": (np.exp, lambda u: call("exp", u)),
+    "log": (np.log, lambda u: u**-1),
+    "sin": (np.sin, lambda u: call("cos", u)),
+    "cos": (np.cos, lambda u: -call("sin", u)),
+    "sinh": (np.sinh, lambda u: call("cosh", u)),
+    "cosh": (np.cosh, lambda u: call("sinh", u)),
+    "tanh": (np.tanh, lambda u: call("sech", u) ** 2),
+    "sech": (_sech, lambda u: -call("sech", u) * call("tanh", u)),
+}

@@ -1,0 +1,70 @@
+"""The contract between a method, which knows no MPI, and the pipeline that runs it."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field
+from typing import Any, Protocol
+
+import numpy as np
+from numpy.typing import NDArray
+
+Table = dict[str, NDArray[Any]]  # numeric columns of equal length
+
+
+@dataclass(frozen=True)
+class Share:
+    """What one batch of tiles yields. A batch may leave out any key."""
+
+    sums: dict[str, NDArray[Any]] = field(default_factory=dict)  # added over all batches
+    found: dict[str, NDArray[Any]] = field(default_factory=dict)  # short 2-D lists, joined
+    more: NDArray[np.float64] | None = None  # finer tiles, which go back into the queue
+    trajectories: Table | None = None  # stays on its rank; has a float column "t"
+
+
+@dataclass(frozen=True)
+class Stage:
+    """A queue of tiles, one to a row, worked off in batches on any rank in any order."""
+
+    name: str
+    tiles: NDArray[np.float64]
+    work: Callable[[NDArray[np.float64]], Share]
+    batch: int = 1  # the most tiles for one call of `work`
+
+
+@dataclass(frozen=True)
+class Totals:
+    """A finished stage, the same on every rank. Rows of `found` are sorted lexically."""
+
+    sums: dict[str, NDArray[Any]]
+    found: dict[str, NDArray[Any]]
+
+
+RunStage = Callable[[Stage], Totals]
+
+
+@dataclass(frozen=True)
+class Frame:
+    """The result at one time."""
+
+    psi: NDArray[np.complex128]
+    trajectory_count: int = 0
+    diagnostics: dict[str, float] = field(default_factory=dict)
+    dropped: dict[str, int] = field(default_factory=dict)  # trajectories, by cause
+    tables: dict[str, Table] = field(default_factory=dict)  # short ones, such as "caustics"
+    warnings: tuple[str, ...] = ()
+
+
+class Method(Protocol):
+    """Every rank builds the method and calls `solve` alike.
+
+    `solve` must be deterministic: a resumed run calls it again and answers its finished
+    stages from the checkpoint.
+    """
+
+    def chosen_settings(self) -> dict[str, Any]:
+        """What the method chose for itself, as JSON values."""
+
+    def groups(self, times: NDArray[np.float64]) -> Sequence[NDArray[np.float64]]:
+        """Split the sorted, distinct times into consecutive groups that share work."""
+
+    def solve(self, times: NDArray[np.float64], run_stage: RunStage) -> list[Frame]:
+        """One frame for each time of a group."""
