@@ -68,3 +68,54 @@ class Method(Protocol):
 
     def solve(self, times: NDArray[np.float64], run_stage: RunStage) -> list[Frame]:
         """One frame for each time of a group."""
+
+
+class Tally:
+    """The running sums and found rows of an unfinished stage."""
+
+    def __init__(self) -> None:
+        self.sums: dict[str, NDArray[Any]] = {}
+        self._found: dict[str, list[NDArray[Any]]] = {}
+
+    def add(self, share: Share | Totals) -> None:
+        """Everything is copied, so a method may reuse its buffers."""
+        for name, value in share.sums.items():
+            part = np.asarray(value)
+            total = self.sums.get(name)
+            if total is None:
+                self.sums[name] = part.astype(np.promote_types(part.dtype, np.int64), order="C")
+            elif total.shape != part.shape:
+                raise ValueError(f"sum {name!r} has shape {part.shape}, earlier {total.shape}")
+            elif np.can_cast(part.dtype, total.dtype):
+                total += part
+            else:
+                self.sums[name] = np.asarray(total + part, order="C")
+        for name, rows in share.found.items():
+            if rows.ndim != 2:
+                raise ValueError(f"found list {name!r} has shape {rows.shape}, expected 2-D")
+            self._found.setdefault(name, []).append(rows.copy())
+
+    @property
+    def found(self) -> dict[str, NDArray[Any]]:
+        return {name: np.concatenate(parts) for name, parts in self._found.items()}
+
+
+def sorted_rows(rows: NDArray[Any]) -> NDArray[Any]:
+    """Lexical order, which forgets which rank found a row and when."""
+    return rows[np.lexsort(rows.T[::-1])] if rows.size else rows
+
+
+def run_in_process(stage: Stage, trajectories: list[Table] | None = None) -> Totals:
+    """A `RunStage` with no MPI and no files. Trajectories go to the list, if one is given."""
+    tally, queue = Tally(), stage.tiles
+    while len(queue):
+        finer = [queue[:0]]
+        for start in range(0, len(queue), stage.batch):
+            share = stage.work(queue[start : start + stage.batch].copy())
+            tally.add(share)
+            if share.more is not None and len(share.more):
+                finer.append(share.more.copy())
+            if share.trajectories is not None and trajectories is not None:
+                trajectories.append(share.trajectories)
+        queue = np.concatenate(finer)
+    return Totals(tally.sums, {name: sorted_rows(rows) for name, rows in tally.found.items()})
