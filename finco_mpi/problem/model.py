@@ -14,6 +14,8 @@ class System:
     potential: Expression
     mass: float = 1.0
     domain: tuple[float, float] = (-inf, inf)  # psi vanishes at a finite end
+    formula: str = ""  # the potential as written
+    parameters: dict[str, float] = field(default_factory=dict, hash=False)
 
 
 @dataclass(frozen=True)
@@ -26,6 +28,7 @@ class InitialState:
     position_spread: float
     momentum_spread: float
     gamma: float | None = None  # set for the Gaussian of initial.q0, p0 and gamma
+    formula: str | None = None  # initial.psi as written
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,6 +38,7 @@ class Output:
     period: float | None = None  # of the central classical orbit, where it is bound
     trajectories: bool = False
     reference: bool = False
+    periods: tuple[float, ...] | None = None  # set when the times were given in periods
 
 
 @dataclass(frozen=True)
@@ -62,6 +66,15 @@ class Sampling:
 
 
 @dataclass(frozen=True)
+class Reference:
+    """The user's choices for the split-operator grid. None leaves one to the program."""
+
+    box: tuple[float, float] | None = None
+    points: int | None = None
+    step: float | None = None  # in time
+
+
+@dataclass(frozen=True)
 class Run:
     system: System
     initial: InitialState
@@ -69,3 +82,4 @@ class Run:
     method: MethodSettings = field(default_factory=MethodSettings)
     sampling: Sampling = field(default_factory=Sampling)
     text: str = ""
+    reference: Reference = field(default_factory=Reference)

@@ -1,0 +1,91 @@
+"""Real classical orbits in the potential at t = 0."""
+
+from math import inf, isfinite, pi, sqrt
+
+import numpy as np
+
+from finco_mpi.problem.model import InitialState, System
+from finco_mpi.problem.scan import Reals, distances, gauss_rule
+
+
+def turning_points(system: System, position: float, energy: float) -> tuple[float, float]:
+    """The ends of the orbit through a position: ±inf where unbound, or an end of the domain."""
+    kinetic = max(energy - float(system.potential(position).real), 0.0)
+    return _orbit_ends(system, position, kinetic)
+
+
+def central_period(system: System, initial: InitialState) -> float | None:
+    """The period of the orbit at the packet's mean position and momentum, if it has one."""
+    mass, position = system.mass, initial.position
+    kinetic = initial.momentum**2 / (2 * mass)
+    gradient = system.potential.derivative()
+    slope = float(gradient(position).real)
+    curvature = float(gradient.derivative()(position).real)
+    if curvature > 0:
+        amplitude = abs(slope / curvature) + sqrt(2 * kinetic / curvature)
+        if amplitude < 1e-5 * initial.position_spread:
+            curvature = float(gradient.derivative()(position - slope / curvature).real)
+            return 2 * pi * sqrt(mass / curvature) if curvature > 0 else None
+    left, right = _orbit_ends(system, position, kinetic)
+    if not (isfinite(right - left) and (slope or kinetic)):
+        return None
+    period = previous = inf
+    for panels in 2 ** np.arange(10):
+        previous, period = period, _period(system, position, kinetic, (left, right), panels)
+        if abs(period - previous) < 1e-11 * period:
+            break
+    # On a separatrix the sums keep growing.
+    return period if abs(period - previous) < 1e-6 * period else None
+
+
+def _period(
+    system: System, position: float, kinetic: float, ends: tuple[float, float], panels: int
+) -> float:
+    """Twice the integral of dx / v, in an angle that removes the roots at the turning points."""
+    edges = np.linspace(0, pi / 2, panels + 1)
+    angle, weights = (part.ravel() for part in gauss_rule(edges[:-1], edges[1:], 16))
+    total = 0.0
+    for end, other in (ends, ends[::-1]):
+        x = end + (other - end) * np.sin(angle / 2) ** 2
+        at_wall = end in system.domain
+        energy = kinetic - _rise(system, position, x) if at_wall else -_rise(system, end, x)
+        with np.errstate(all="ignore"):
+            total += float(weights @ (np.sin(angle) / np.sqrt(2 * energy / system.mass)))
+    return (ends[1] - ends[0]) * total
+
+
+def _orbit_ends(system: System, position: float, kinetic: float) -> tuple[float, float]:
+    left, right = (_first_barrier(system, position, kinetic, end) for end in system.domain)
+    return left, right
+
+
+def _first_barrier(system: System, position: float, kinetic: float, end: float) -> float:
+    steps = distances(1.003)
+    x = position + np.sign(end - position) * np.append(0, steps[steps < abs(end - position)])
+    if isfinite(end):
+        x = np.append(x, x[-1] + (end - x[-1]) * (1 - 0.5 ** np.arange(1, 30)))
+    blocked = np.flatnonzero(_rise(system, position, x, kinetic) > kinetic)
+    if not len(blocked):
+        return end
+    for _ in range(8):
+        x = np.linspace(x[max(blocked[0] - 1, 0)], x[blocked[0]], 129)
+        blocked = np.append(np.flatnonzero(_rise(system, position, x, kinetic) > kinetic), 128)
+    return float(x[max(blocked[0] - 1, 0)])
+
+
+def _rise(system: System, start: float, x: Reals, level: float = 0.0) -> Reals:
+    """V(x) - V(start). Where rounding blurs its distance from `level`, the integral of V'."""
+    base = float(system.potential(start).real)
+    with np.errstate(all="ignore"):
+        rise: Reals = system.potential(x).real - base
+        close = np.flatnonzero(abs(rise - level) <= 1e-3 * abs(base))
+        gradient = system.potential.derivative()
+        coarse, fine = (
+            np.sum(weights * gradient(nodes).real, axis=1)
+            for order in (3, 5)
+            for nodes, weights in [gauss_rule(np.full(len(close), start), x[close], order)]
+        )
+        trusted = abs(fine - coarse) <= 1e-9 * abs(fine)
+        trusted &= abs(fine - rise[close]) <= 1e-7 * abs(base)
+    rise[close[trusted]] = fine[trusted]
+    return rise

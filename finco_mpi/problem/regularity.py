@@ -1,0 +1,82 @@
+"""Check that a formula is real, finite and analytic where the packet goes."""
+
+import numpy as np
+
+from finco_mpi.errors import InputError
+from finco_mpi.problem.expression import Expression, in_order, is_whole
+from finco_mpi.problem.model import InitialState, System
+from finco_mpi.problem.orbit import turning_points
+from finco_mpi.problem.scan import Reals, distances, peaks
+
+DOMAIN_REMEDY = "If the problem lives on one side of a point, give system.domain, like { min = 0 }."
+_SPREADS = 4.0  # how far from its centre a packet counts as present
+
+
+def singular_points(expression: Expression, x: Reals) -> Reals:
+    """Where, between the samples x, a denominator or the argument of a root or log vanishes."""
+    found = [np.empty(0)]
+    for node in in_order([expression]):
+        is_polynomial = is_whole(node.value) and node.value.real > 0
+        if "x" in node.variables and (node.op == "log" or (node.op == "pow" and not is_polynomial)):
+            found.append(_zeros(node.args[0], x))
+    return np.concatenate(found)
+
+
+def _zeros(expression: Expression, x: Reals) -> Reals:
+    lowest = peaks(lambda points: -abs(expression(points)), x, most=64)
+    after = np.searchsorted(x, lowest).clip(2, len(x) - 2)
+    nearby = np.minimum(abs(expression(x[after - 2])), abs(expression(x[after + 1])))
+    zeros: Reals = lowest[abs(expression(lowest)) < 1e-7 * nearby]
+    return np.where(abs(zeros) < 1e-12 * (x[-1] - x[0]), 0.0, zeros)
+
+
+def check_potential(system: System, initial: InitialState) -> None:
+    """Refuse a potential that is unusable under the packet or along its central orbit."""
+    centre, spread = initial.position, initial.position_spread
+    ends = (centre - _SPREADS * spread, centre + _SPREADS * spread)
+    _check_between(system, initial, *ends, must_be_finite=True)
+    energy = float(system.potential(centre).real) + initial.momentum**2 / (2 * system.mass)
+    left, right = turning_points(system, centre, energy)
+    margin = 0.01 * spread  # an attractive pole can pass for a turning point
+    reach = 1e4 * spread
+    _check_between(
+        system, initial, max(left - margin, centre - reach), min(right + margin, centre + reach)
+    )
+
+
+def _check_between(
+    system: System, initial: InitialState, low: float, high: float, must_be_finite: bool = False
+) -> None:
+    centre, steps = initial.position, distances(1.01)
+    steps = steps[steps > 0.1 * initial.position_spread]
+    low, high = max(low, system.domain[0]), min(high, system.domain[1])
+    x = np.union1d(np.linspace(low, high, 1025), np.append(centre - steps, centre + steps))
+    x = x[(low < x) & (x < high)]
+    if len(x) < 4:
+        return
+    singular = singular_points(system.potential, x)
+    if len(singular):
+        raise InputError(
+            f"system.potential is singular at x = {_nearest(singular, centre):.6g}, which the "
+            f"packet reaches. {DOMAIN_REMEDY} Otherwise smooth the formula there."
+        )
+    values = system.potential(x)
+    finite = np.isfinite(values)
+    if must_be_finite and not finite.all():
+        raise InputError(
+            f"system.potential is not a finite real number at x = {_nearest(x[~finite], centre):.6g}"
+            f" and t = 0, where the packet starts. Check the formula and [initial]. {DOMAIN_REMEDY}"
+        )
+    # Arbitrary later times catch an imaginary term that vanishes at t = 0.
+    later = (0.37, 41.3) if "t" in system.potential.variables else ()
+    for values in (system.potential(x[finite], t) for t in (0.0, *later)):
+        imaginary = abs(values.imag) > 1e-10 * (abs(values.real) + np.median(abs(values.real)))
+        if imaginary.any():
+            raise InputError(
+                f"system.potential is complex at x = {_nearest(x[finite][imaginary], centre):.6g}."
+                " Give a real potential; look for 1j, or a root or log of a negative number."
+            )
+
+
+def _nearest(points: Reals, centre: float) -> float:
+    return float(points[np.argmin(abs(points - centre))])
