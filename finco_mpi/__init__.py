@@ -1,0 +1,69 @@
+"""Wavepacket dynamics from complex classical trajectories.
+
+import finco_mpi
+
+problem = finco_mpi.load_run("morse.toml")
+result = finco_mpi.run(problem, "morse.h5")
+print(result.t, abs(result.psi[-1]) ** 2)
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+from finco_mpi.errors import FincoError, InputError
+from finco_mpi.parallel.launcher import find_launcher, limit_threads
+from finco_mpi.version import VERSION
+
+if TYPE_CHECKING:
+    from finco_mpi.api import run
+    from finco_mpi.examples import example_names, example_text
+    from finco_mpi.parallel.stopping import Stopped
+    from finco_mpi.plots.density import plot_density
+    from finco_mpi.problem import load_run, make_run, parse_run
+    from finco_mpi.problem.model import Run
+    from finco_mpi.storage.result import Result, open_result
+
+__version__ = VERSION
+__all__ = [
+    "FincoError",
+    "InputError",
+    "Result",
+    "Run",
+    "Stopped",
+    "example_names",
+    "example_text",
+    "load_run",
+    "make_run",
+    "open_result",
+    "parse_run",
+    "plot_density",
+    "run",
+]
+
+# Loaded on first use, because every rank pays for every import.
+_HOMES = {
+    "Result": "storage.result",
+    "Run": "problem.model",
+    "Stopped": "parallel.stopping",
+    "example_names": "examples",
+    "example_text": "examples",
+    "load_run": "problem",
+    "make_run": "problem",
+    "open_result": "storage.result",
+    "parse_run": "problem",
+    "plot_density": "plots.density",
+    "run": "api",
+}
+
+if find_launcher() is not None:  # a lone script keeps its threads
+    limit_threads()
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _HOMES:
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    return getattr(import_module(f"{__name__}.{_HOMES[name]}"), name)
+
+
+def __dir__() -> list[str]:
+    return [*__all__, "__version__"]

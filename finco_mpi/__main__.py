@@ -1,0 +1,3 @@
+from finco_mpi.cli import main
+
+main()

@@ -1,0 +1,195 @@
+"""The `finco` command. Each subcommand imports only what it needs."""
+
+import logging
+import os
+import re
+import signal
+import sys
+import time
+from pathlib import Path
+from typing import NoReturn
+
+import click
+
+from finco_mpi.errors import FincoError, InputError
+from finco_mpi.parallel.launcher import find_launcher, limit_threads
+from finco_mpi.parallel.stopping import DEFAULT_CHECKPOINT_INTERVAL, Stopped, Watch
+from finco_mpi.version import VERSION
+
+FAILED, BAD_INPUT, STOPPED = 1, 2, 75
+
+PATH = click.Path(path_type=Path, readable=False)
+
+
+def seconds(duration: str | float) -> float:
+    """Seconds from 90, 90s, 15m, 2h, 1d, or SLURM's M:S, H:M:S and D-H:M:S."""
+    text = str(duration).strip()
+    if match := re.fullmatch(r"(\d+\.?\d*) ?([smhd]?)", text):
+        return float(match[1]) * {"": 1, "s": 1, "m": 60, "h": 3600, "d": 86400}[match[2]]
+    if match := re.fullmatch(r"(?:(?:(\d+)-)?(\d+):)?(\d+):([0-5]?\d)", text):
+        days, hours, minutes, rest = (int(part or 0) for part in match.groups())
+        return float(((days * 24 + hours) * 60 + minutes) * 60 + rest)
+    raise ValueError(f"{text!r} is not a duration such as 90s, 15m, 2h or 1-12:00:00")
+
+
+@click.group(context_settings={"help_option_names": ["-h", "--help"]})
+@click.version_option(VERSION, prog_name="finco")
+def finco() -> None:
+    """Wavepacket dynamics from complex classical trajectories.
+
+    Exit status: 0 done, 2 bad input, 75 stopped early with a checkpoint, 1 anything else.
+    """
+
+
+@finco.command()
+@click.argument("run_file", type=PATH)
+@click.option("-o", "--output", type=PATH, help="Result file.  [default: RUN_FILE's name, .h5]")
+@click.option(
+    "--set", "overrides", multiple=True, metavar="KEY=VALUE", help="Override a run-file key."
+)
+@click.option("--resume", is_flag=True, help="Go on from the checkpoint, if there is one.")
+@click.option("--overwrite", is_flag=True, help="Replace an existing result.")
+@click.option(
+    "--walltime",
+    type=seconds,
+    metavar="TIME",
+    help="Save and stop before this time is up: 90s, 15m, 2h or 1-12:00:00.",
+)
+@click.option(
+    "--checkpoint-interval",
+    type=seconds,
+    metavar="TIME",
+    default=f"{DEFAULT_CHECKPOINT_INTERVAL:g}s",
+    show_default=True,
+    help="Save this often within one output time.",
+)
+@click.option("-q", "--quiet", is_flag=True, help="Show no progress.")
+def run(
+    run_file: Path,
+    output: Path | None,
+    overrides: tuple[str, ...],
+    resume: bool,
+    overwrite: bool,
+    walltime: float | None,
+    checkpoint_interval: float,
+    quiet: bool,
+) -> None:
+    """Compute RUN_FILE, alone or under mpirun or srun."""
+    started, watch = time.monotonic(), Watch(walltime, checkpoint_interval)
+    output = output or Path(f"{run_file.stem}.h5")
+    signal.signal(signal.SIGUSR1, signal.SIG_IGN)  # for when the run is already over
+    with watch.listening():  # before the slow imports, during which SIGUSR1 would kill
+        from finco_mpi.parallel.world import connect
+
+        world = connect()
+        with world.guard(), watch.listening():  # again, since MPI may set handlers of its own
+            from finco_mpi import report
+            from finco_mpi.pipeline import execute
+            from finco_mpi.problem import load_run
+            from finco_mpi.progress import choose_progress
+            from finco_mpi.storage.result import open_result
+
+            problem = world.on_each(lambda: load_run(run_file, overrides))
+            world.on_root(lambda: _refuse_same_file(run_file, output))
+            progress = choose_progress(visible=world.rank == 0 and not quiet)
+            execute(problem, output, world, watch, progress, resume=resume, overwrite=overwrite)
+    if world.rank == 0:
+        with open_result(output) as result:
+            click.echo(report.summary(result))
+        elapsed = time.monotonic() - started
+        click.echo(f"Result in {output} ({elapsed:.1f} s on {report.ranks_phrase(world.size)})")
+
+
+@finco.command()
+@click.argument("name", required=False)
+def example(name: str | None) -> None:
+    """Print a bundled run file, or list them all."""
+    from finco_mpi.examples import example_names, example_text
+
+    if name is not None:
+        click.echo(example_text(name).encode(), nl=False)  # TOML is UTF-8 in any locale
+        return
+    width = max(map(len, example_names()))
+    for listed in example_names():
+        click.echo(f"{listed:{width}}  {example_text(listed).splitlines()[0].lstrip('# ')}")
+
+
+@finco.command()
+@click.argument("result_file", type=PATH)
+@click.option("-o", "--output", type=PATH, help="Picture.  [default: RESULT_FILE's name, .png]")
+def plot(result_file: Path, output: Path | None) -> None:
+    """Draw the probability density at each time, as PNG, PDF or SVG."""
+    from finco_mpi.plots.density import plot_density
+    from finco_mpi.plots.saving import save_figure
+    from finco_mpi.storage.result import open_result
+
+    output = output or Path(f"{result_file.stem}.png")
+    _refuse_same_file(result_file, output)
+    with open_result(result_file) as result:
+        save_figure(plot_density(result), output)
+    click.echo(f"Figure in {output}")
+
+
+@finco.command()
+@click.argument("result_file", type=PATH)
+def info(result_file: Path) -> None:
+    """Show a result's settings, diagnostics and warnings."""
+    from finco_mpi.report import details
+    from finco_mpi.storage.result import open_result
+
+    with open_result(result_file) as result:
+        click.echo(details(result))
+
+
+@finco.command()
+def doctor() -> None:
+    """Check MPI, HDF5, the kernel cache and threads. Start it as you would start a run."""
+    from finco_mpi.doctor import examine
+
+    findings = examine()
+    if _is_first_process():
+        click.echo("\n".join(map(str, findings)))
+    if any(finding.is_fault for finding in findings):
+        _leave("", FAILED)
+
+
+def main() -> NoReturn:
+    limit_threads()
+    log = logging.getLogger("finco_mpi")
+    log.addHandler(logging.StreamHandler())
+    log.setLevel(logging.INFO)
+    try:
+        finco(prog_name="finco", standalone_mode=False)
+    except click.exceptions.NoArgsIsHelpError as error:
+        _leave(error.format_message(), BAD_INPUT)
+    except click.UsageError as error:
+        command = error.ctx.command_path if error.ctx else "finco"
+        _leave(f"error: {error.format_message()} See `{command} --help`.", BAD_INPUT)
+    except click.Abort:
+        _leave("interrupted", FAILED)
+    except Stopped as error:
+        _leave(str(error), STOPPED)
+    except FincoError as error:
+        _leave(f"error: {error}", BAD_INPUT if isinstance(error, InputError) else FAILED)
+    sys.exit(0)
+
+
+def _refuse_same_file(source: Path, output: Path) -> None:
+    if os.path.exists(output) and os.path.exists(source) and output.samefile(source):
+        raise InputError(f"the output {output} is the input file: choose another with -o")
+
+
+def _is_first_process() -> bool:
+    launcher = find_launcher()
+    return launcher is None or launcher.rank == 0
+
+
+def _leave(message: str, status: int) -> NoReturn:
+    """All ranks come here with the same message, and one of them prints it."""
+    if message and _is_first_process():
+        click.echo(message, err=True)
+    if find_launcher() is not None:
+        from finco_mpi.parallel.world import linger
+
+        linger()
+    sys.exit(status)

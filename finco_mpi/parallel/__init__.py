@@ -1,0 +1,1 @@
+"""Ranks, the dealing of tiles among them, and signals. The only user of mpi4py."""

@@ -1,0 +1,114 @@
+"""The communicator for many ranks. Importing this module starts MPI."""
+
+import sys
+import time
+import traceback
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from math import inf
+from typing import Any, TypeVar
+
+import numpy as np
+from mpi4py import MPI
+from numpy.typing import NDArray
+
+from finco_mpi.errors import FincoError, InputError
+from finco_mpi.parallel.communicator import Communicator
+
+T = TypeVar("T")
+
+MESSAGE_BYTES = 2**26
+PATIENCE_SECONDS = 10.0  # for the other ranks to meet the same error
+
+
+class MpiCommunicator(Communicator):
+    def __init__(self) -> None:
+        self.handle = MPI.COMM_WORLD.Dup()
+        self.rank, self.size = self.handle.Get_rank(), self.handle.Get_size()
+        self._failures = MPI.COMM_WORLD.Dup()  # cannot be mistaken for a pending collective
+
+    def broadcast(self, value: T) -> T:
+        return self.handle.bcast(value)
+
+    def merge(self, value: T, combine: Callable[[T, T], T]) -> T:
+        return self.handle.allreduce(value, op=combine)
+
+    def stack(self, values: NDArray[Any]) -> NDArray[Any]:
+        rows = np.empty((self.size, len(values)), values.dtype)
+        self.handle.Allgather(values, rows)
+        return rows
+
+    def add(self, values: NDArray[Any]) -> NDArray[Any]:
+        # Allreduce may round differently on each rank, and the ranks would then part ways.
+        mine, total = values.ravel(), np.empty(values.size, values.dtype)
+        step = MESSAGE_BYTES // values.itemsize
+        for start in range(0, values.size, step):
+            self.handle.Reduce(mine[start : start + step], total[start : start + step])
+            self.handle.Bcast(total[start : start + step])
+        return total.reshape(values.shape)
+
+    def add_before(self, values: NDArray[Any]) -> NDArray[Any]:
+        total = np.zeros_like(values)
+        self.handle.Exscan(values, total)
+        return total if self.rank else np.zeros_like(values)
+
+    def join(self, rows: NDArray[Any]) -> NDArray[Any]:
+        mine = rows.ravel()
+        lengths = self.stack(np.array([mine.size]))[:, 0]
+        ends = np.cumsum(lengths)
+        starts = ends - lengths
+        joined = np.empty(ends[-1], rows.dtype)
+        step = MESSAGE_BYTES // rows.itemsize
+        for first in range(0, len(joined), step):
+            low = np.clip(first - starts, 0, lengths)
+            high = np.clip(first + step - starts, 0, lengths)
+            part = mine[low[self.rank] : high[self.rank]]
+            self.handle.Allgatherv(part, (joined[first : first + step], (high - low).tolist()))
+        return joined.reshape(-1, rows.shape[1])
+
+    def exchange(
+        self, rows: NDArray[Any], sent: NDArray[np.int64], received: NDArray[np.int64]
+    ) -> NDArray[Any]:
+        width = rows.shape[1]
+        arrived = np.empty((received.sum(), width), rows.dtype)
+        self.handle.Alltoallv(
+            (np.ascontiguousarray(rows), (sent * width).tolist()),
+            (arrived, (received * width).tolist()),
+        )
+        return arrived
+
+    def rest(self) -> None:
+        _sleep_until(self.handle.Ibarrier(), inf)
+
+    @contextmanager
+    def guard(self) -> Iterator[None]:
+        try:
+            yield
+        except FincoError as error:
+            if _sleep_until(self._failures.Ibarrier(), PATIENCE_SECONDS):
+                raise
+            self._abort(f"error: {error}\n", 2 if isinstance(error, InputError) else 1)
+        except BaseException:
+            self._abort(traceback.format_exc(), 1)
+
+    def _abort(self, message: str, status: int) -> None:
+        lines = message.splitlines(keepends=True)
+        sys.stderr.write("".join(f"[rank {self.rank}] {line}" for line in lines))
+        sys.stderr.flush()
+        time.sleep(0.2)  # the launcher drops output that it has not yet passed on
+        self.handle.Abort(status)
+
+
+def library_version() -> str:
+    return " ".join(MPI.Get_library_version().splitlines()[0].split(",")[0].split()).strip("\0")
+
+
+def _sleep_until(request: MPI.Request, limit: float) -> bool:
+    """Naps grow with the wait, so a short wait is hardly lengthened."""
+    started = time.monotonic()
+    while not request.Test():
+        waited = time.monotonic() - started
+        if waited > limit:
+            return False
+        time.sleep(min(waited / 50, 0.01))
+    return True

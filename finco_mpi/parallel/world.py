@@ -1,0 +1,59 @@
+"""Join the other ranks, if there are any."""
+
+import subprocess
+import sys
+import time
+from functools import cache
+
+from finco_mpi.errors import InputError
+from finco_mpi.parallel.communicator import Communicator
+from finco_mpi.parallel.launcher import find_launcher, yield_if_crowded
+
+NO_LIBRARY_REMEDY = "load your site's MPI module, or install one with `pip install mpich`"
+MISMATCH_REMEDY = (
+    "use the mpirun that belongs to this library, or `srun --mpi=pmi2` for MPICH "
+    "and `srun --mpi=pmix` for Open MPI"
+)
+
+
+@cache
+def connect() -> Communicator:
+    """All ranks of the job. Without a launcher, MPI is not even loaded."""
+    launcher = find_launcher()
+    if launcher is None:
+        return Communicator()
+    yield_if_crowded()
+    try:
+        from finco_mpi.parallel.mpi import MpiCommunicator, library_version
+    except (ImportError, RuntimeError) as error:
+        raise InputError(
+            f"started by {launcher.name}, but no MPI library could be loaded "
+            f"({str(error).splitlines()[0]}): {NO_LIBRARY_REMEDY}"
+        ) from error
+    world = MpiCommunicator()
+    if world.size <= launcher.rank or world.size < (launcher.size or 1):
+        raise InputError(
+            f"the launcher does not match the MPI library: {launcher.name} started "
+            f"{launcher.size or 'several'} processes, but the library ({library_version()}) "
+            f"sees {world.size}, so each would repeat the whole run: {MISMATCH_REMEDY}"
+        )
+    return world
+
+
+def linger() -> None:
+    """Before a failing exit: a launcher kills all ranks when one fails, printed or not."""
+    if not connect.cache_info().currsize:  # otherwise MPI's own ending waits for all ranks
+        time.sleep(1)
+
+
+def probe_library() -> tuple[str, str] | None:
+    """Vendor and version of the library that mpi4py loads; asked in a child, which may crash."""
+    script = (
+        "import mpi4py; mpi4py.rc.initialize = False; from mpi4py import MPI; "
+        "name, version = MPI.get_vendor(); print(name); print(*version, sep='.')"
+    )
+    child = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True)
+    if child.returncode:
+        return None
+    vendor, version = child.stdout.splitlines()[-2:]
+    return vendor, version

@@ -1,0 +1,60 @@
+"""A run from start to finish: claim the output, solve each time, write, rename."""
+
+from pathlib import Path
+
+import numpy as np
+
+from finco_mpi import methods
+from finco_mpi.parallel.communicator import Communicator
+from finco_mpi.parallel.stopping import Watch
+from finco_mpi.problem.model import Run
+from finco_mpi.progress import Progress
+from finco_mpi.resumable import Solver
+from finco_mpi.storage.checkpoint import Group
+from finco_mpi.storage.destination import Destination
+from finco_mpi.work import Method
+
+
+def execute(
+    run: Run,
+    output: Path,
+    world: Communicator,
+    watch: Watch,
+    progress: Progress,
+    *,
+    resume: bool,
+    overwrite: bool,
+) -> None:
+    """Every rank calls this alike. It raises `Stopped` if the watch ends the run early."""
+    with Destination(world, run, output, resume=resume, overwrite=overwrite) as destination:
+        if destination.is_complete:
+            return
+        # Rank 0 compiles the kernel; the others then find it in the cache.
+        method = world.root_first(lambda: methods.build_method(run))
+        reference = world.on_each(lambda: _build_reference(run))
+        checkpoint = destination.open_checkpoint(method.chosen_settings())
+
+        reference_groups = None
+        if reference is not None:  # first, so that its refusal cannot waste a long run
+            reference_groups = _groups("reference", reference, run)
+            Solver(world, checkpoint, watch, progress, False).solve(reference, reference_groups)
+
+        groups = _groups("result", method, run)
+        Solver(world, checkpoint, watch, progress, run.output.trajectories).solve(method, groups)
+        destination.publish(groups, reference_groups, method.chosen_settings())
+
+
+def _build_reference(run: Run) -> Method | None:
+    if not run.output.reference:
+        return None
+    from finco_mpi.methods.split_operator import SplitOperator
+
+    return SplitOperator(run)
+
+
+def _groups(series: str, method: Method, run: Run) -> list[Group]:
+    distinct = np.unique(run.output.times)
+    split = [times for times in method.groups(distinct) if len(times)]
+    if not np.array_equal(np.concatenate(split), distinct):
+        raise ValueError(f"the groups {split} do not make up the times {distinct}")
+    return [Group(series, number, times) for number, times in enumerate(split)]

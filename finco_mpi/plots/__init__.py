@@ -1,0 +1,1 @@
+"""Figures of results. The only user of matplotlib."""

@@ -1,0 +1,106 @@
+"""A result as text, for `finco run` and `finco info`."""
+
+from collections import defaultdict
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from finco_mpi.storage.identity import as_json
+from finco_mpi.storage.result import Result
+
+HEADLINE_DIAGNOSTICS = ("norm", "error_estimate", "transmission", "reflection")
+MOST_TIMES_LISTED = 6  # beside one warning
+
+Columns = dict[str, list[str]]
+
+
+def summary(result: Result) -> str:
+    """One line for each time, then the warnings."""
+    names = [name for name in HEADLINE_DIAGNOSTICS if name in result.diagnostics]
+    return "\n".join([_table(_main_columns(result, names)), *_warning_lines(result)])
+
+
+def details(result: Result) -> str:
+    """All that the file says about itself."""
+    x = result.x
+    facts = {
+        "file": result.path,
+        "method": result.method,
+        "written by": f"finco {result.program_version} on {ranks_phrase(result.ranks)}",
+        "grid": f"{len(x)} points from {x[0]:g} to {x[-1]:g}",
+        "trajectories": "stored" if result.has_trajectories else "not stored",
+    }
+    if result.period is not None:
+        facts["period"] = f"{result.period:.8g}"
+    facts |= {name: f"{len(table['t'])} rows" for name, table in result.tables.items()}
+    blocks = ["\n".join(f"{name + ':':14}{value}" for name, value in facts.items())]
+    for title, settings in (("Settings", result.settings), ("Chosen", result.chosen_settings)):
+        if settings:
+            blocks.append("\n  ".join([f"{title}:", *_setting_lines("", settings)]))
+    blocks.append(_table(_main_columns(result, list(result.diagnostics))))
+    if result.dropped:
+        counts = {cause: _counts(values) for cause, values in result.dropped.items()}
+        blocks.append("Dropped trajectories:\n" + _table({"t": _numbers(result.t, 6)} | counts))
+    return "\n\n".join([*blocks, "\n".join(_warning_lines(result)) or "No warnings."])
+
+
+def warning_messages(result: Result) -> list[str]:
+    """Each distinct warning once, with its times."""
+    times = defaultdict(list)
+    for t, message in result.warnings:
+        times[message].append(t)
+    return [f"at {_times_phrase(listed)}: {message}" for message, listed in times.items()]
+
+
+def ranks_phrase(ranks: int) -> str:
+    return "1 rank" if ranks == 1 else f"{ranks} ranks"
+
+
+def _warning_lines(result: Result) -> list[str]:
+    return [f"warning: {message}" for message in warning_messages(result)]
+
+
+def _times_phrase(times: list[float]) -> str:
+    if len(times) > MOST_TIMES_LISTED:
+        return f"{len(times)} times from t = {times[0]:.6g} to {times[-1]:.6g}"
+    return "t = " + ", ".join(f"{t:.6g}" for t in times)
+
+
+def _main_columns(result: Result, diagnostics: list[str]) -> Columns:
+    columns = {"t": _numbers(result.t, 6)}
+    if result.period is not None:
+        columns["periods"] = _numbers(result.t / result.period, 5)
+    columns["trajectories"] = _counts(result.trajectory_count)
+    for name in diagnostics:
+        columns[name] = _numbers(result.diagnostics[name], 2 if "error" in name else 5)
+    if result.reference is not None:
+        columns["error_vs_reference"] = _numbers(result.reference.error, 3)
+    return columns
+
+
+def _numbers(values: NDArray[np.float64], digits: int) -> list[str]:
+    return ["-" if np.isnan(value) else f"{value:.{digits}g}" for value in values]
+
+
+def _counts(values: NDArray[np.int64]) -> list[str]:
+    return [f"{value:,}" for value in values]
+
+
+def _table(columns: Columns) -> str:
+    padded = []
+    for title, cells in columns.items():
+        width = max(map(len, [title, *cells]))
+        padded.append([cell.rjust(width) for cell in [title, *cells]])
+    return "\n".join("  ".join(row) for row in zip(*padded, strict=True))
+
+
+def _setting_lines(key: str, value: Any) -> Iterator[str]:
+    if isinstance(value, dict):
+        for name, inner in value.items():
+            yield from _setting_lines(f"{key}.{name}" if key else name, inner)
+    elif isinstance(value, list) and len(value) > 12:
+        yield f"{key} = [{value[0]}, ..., {value[-1]}] ({len(value)} values)"
+    elif value is not None:
+        yield f"{key} = {as_json(value)}"

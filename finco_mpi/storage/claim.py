@@ -1,0 +1,92 @@
+"""One run's exclusive hold on an output path, from before computing to the final rename."""
+
+import errno
+import fcntl
+import logging
+import os
+import time
+from contextlib import suppress
+from pathlib import Path
+
+from finco_mpi.errors import InputError
+from finco_mpi.storage.files import StorageError, sync, sync_folder, writing
+
+log = logging.getLogger(__name__)
+
+LOCK_ATTEMPTS = 20  # a tenth of a second apart: a killed run's processes take a moment to go
+
+
+class Claim:
+    """Every rank knows the paths; rank 0 alone acquires, publishes and releases."""
+
+    def __init__(self, output: Path) -> None:
+        self.output = Path(os.path.realpath(output))
+        self.folder = self.output.parent / f"{self.output.name}.checkpoint"
+        self._lock: int | None = None
+
+    def acquire(self) -> None:
+        try:
+            if self.output.exists() and not self.output.is_file():
+                raise InputError(f"the output {self.output} is not a regular file: name a file")
+            if not self.output.parent.is_dir():
+                raise InputError(f"the output folder {self.output.parent} does not exist")
+            for _ in range(LOCK_ATTEMPTS):
+                if self._try_lock():
+                    return
+                time.sleep(0.1)
+        except OSError as error:
+            raise InputError(
+                f"cannot write in the output folder {self.output.parent}: {error.strerror}. "
+                "Choose another with -o"
+            ) from error
+        raise InputError(f"another run is writing {self.output}: wait, or choose another output")
+
+    def check_visible(self) -> None:
+        if not self.folder.is_dir():
+            raise InputError(
+                f"node {os.uname().nodename} cannot see {self.folder}: "
+                "put the output on a file system that all nodes share"
+            )
+
+    def publish(self, draft: Path, *, overwrite: bool) -> None:
+        with writing(self.output):
+            sync(draft)
+            if not overwrite and self.output.exists():
+                raise StorageError(
+                    f"{self.output} appeared during the run and was left alone. "
+                    "Move it away, then run again with --resume"
+                )
+            draft.replace(self.output)
+        sync_folder(self.output.parent)
+
+    def release(self) -> None:
+        """The folder stays only if a checkpoint is in it."""
+        if self._lock is None:
+            return
+        with suppress(OSError):
+            (self.folder / "lock").unlink()
+        os.close(self._lock)
+        self._lock = None
+        with suppress(OSError):
+            self.folder.rmdir()
+
+    def _try_lock(self) -> bool:
+        """The system drops the lock when its process dies, so none is ever stale."""
+        path = self.folder / "lock"
+        self.folder.mkdir(exist_ok=True)
+        try:
+            descriptor = os.open(path, os.O_RDWR | os.O_CREAT, 0o666)
+        except FileNotFoundError:  # a finishing run has just removed the folder
+            return False
+        try:
+            fcntl.flock(descriptor, fcntl.LOCK_EX | fcntl.LOCK_NB)
+            held = os.path.samestat(os.fstat(descriptor), path.stat())
+        except OSError as error:
+            held = error.errno not in (errno.EAGAIN, errno.EACCES, errno.ENOENT)
+            if held:
+                log.warning("This file system has no locks: start one run only on %s", self.output)
+        if held:
+            self._lock = descriptor
+        else:
+            os.close(descriptor)
+        return held

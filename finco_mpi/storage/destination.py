@@ -1,0 +1,103 @@
+"""The way from a requested output path to a finished file, on all ranks together."""
+
+import json
+import logging
+from pathlib import Path
+from typing import Any, Self
+
+from finco_mpi.errors import InputError
+from finco_mpi.parallel.communicator import Communicator
+from finco_mpi.problem import resolved_settings
+from finco_mpi.problem.model import Run
+from finco_mpi.storage.checkpoint import Checkpoint, Group
+from finco_mpi.storage.claim import Claim
+from finco_mpi.storage.files import unique_name
+from finco_mpi.storage.identity import as_json, describe_differences
+from finco_mpi.storage.result import open_result
+from finco_mpi.storage.trajectory_writer import write_trajectories
+from finco_mpi.storage.writer import write_frames
+from finco_mpi.version import VERSION
+
+log = logging.getLogger(__name__)
+
+
+class Destination:
+    """Entering refuses, before any computing, whatever would fail or do harm at the end."""
+
+    def __init__(
+        self, world: Communicator, run: Run, output: Path, *, resume: bool, overwrite: bool
+    ) -> None:
+        self._world, self._run, self._resume, self._overwrite = world, run, resume, overwrite
+        self._settings = resolved_settings(run)
+        self._claim = Claim(output)
+        self._checkpoint = Checkpoint(self._claim.folder)
+        self.is_complete = False  # a resumed run may find that its result is already there
+
+    def __enter__(self) -> Self:
+        try:
+            self.is_complete = self._world.on_root(self._acquire)
+            first = self._world.broadcast(as_json(self._settings))
+            self._world.on_each(lambda: self._check_rank(first))
+        except BaseException:
+            self._claim.release()
+            raise
+        return self
+
+    def __exit__(self, *_exception: object) -> None:
+        if self._world.rank == 0:
+            self._checkpoint.tidy()
+            self._claim.release()
+
+    def open_checkpoint(self, chosen: dict[str, Any]) -> Checkpoint:
+        identity = self._settings | {"program_version": VERSION, "chosen": chosen}
+        self._world.on_root(lambda: self._checkpoint.open(identity, resume=self._resume))
+        return self._checkpoint
+
+    def publish(
+        self, groups: list[Group], reference_groups: list[Group] | None, chosen: dict[str, Any]
+    ) -> None:
+        world, run, checkpoint = self._world, self._run, self._checkpoint
+        draft = checkpoint.folder / world.broadcast(unique_name("result", ".partial"))
+        attributes = {
+            "run_file": run.text,
+            "settings": as_json(self._settings),
+            "chosen_settings": as_json(chosen),
+            "method": run.method.name,
+            "ranks": world.size,
+        }
+        frames = checkpoint.frames(groups)
+        reference = None if reference_groups is None else checkpoint.frames(reference_groups)
+        world.on_root(lambda: write_frames(draft, run.output, attributes, frames, reference))
+        if run.output.trajectories:
+            pieces = world.on_root(lambda: checkpoint.trajectories(groups))
+            write_trajectories(world, draft, run.output.times, pieces)
+        world.rest()  # every rank's rows must be in the draft before it gets its name
+        world.on_root(lambda: self._claim.publish(draft, overwrite=self._overwrite))
+        world.on_root(checkpoint.clear)
+
+    def _acquire(self) -> bool:
+        self._claim.acquire()
+        output = self._claim.output
+        if output.exists() and not self._overwrite:
+            self._require_same_result(output)
+            log.info("%s is already complete", output)
+            return True
+        if self._checkpoint.holds_work() and not (self._resume or self._overwrite):
+            raise InputError(
+                f"{self._claim.folder} holds the work of an unfinished run: "
+                "go on with --resume, or discard it with --overwrite"
+            )
+        return False
+
+    def _require_same_result(self, output: Path) -> None:
+        remedy = "replace it with --overwrite, or choose another output"
+        if not self._resume:
+            raise InputError(f"{output} already exists: {remedy}")
+        with open_result(output) as result:
+            if differences := describe_differences(result.settings, self._settings):
+                raise InputError(f"{output} holds a different run ({differences}): {remedy}")
+
+    def _check_rank(self, first_rank_settings: str) -> None:
+        self._claim.check_visible()
+        if differences := describe_differences(json.loads(first_rank_settings), self._settings):
+            raise InputError(f"rank {self._world.rank} has another run than rank 0: {differences}")
