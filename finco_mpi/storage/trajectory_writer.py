@@ -3,7 +3,6 @@
 With a parallel h5py every rank writes its share collectively; otherwise rank 0 writes all.
 """
 
-import os
 from collections.abc import Iterator
 from pathlib import Path
 
@@ -12,10 +11,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from finco_mpi.parallel.communicator import Communicator
-from finco_mpi.storage.files import writing
+from finco_mpi.storage.draft import open_draft, reserve_space
 from finco_mpi.storage.layout import add_row_dimension, label
 from finco_mpi.storage.spool import Piece
-from finco_mpi.storage.writer import open_draft
 from finco_mpi.work import Table
 
 Types = dict[str, str]  # column name: dtype
@@ -108,10 +106,8 @@ def _lay_out(
             early = h5py.h5p.create(h5py.h5p.DATASET_CREATE)
             early.set_alloc_time(h5py.h5d.ALLOC_TIME_EARLY)
             label(group.create_dataset(name, (rows,), dtype, dcpl=early, fill_time="never"), row)
-    # Meet a full disk here, since MPI-IO may hang or stay silent on one.
-    if hasattr(os, "posix_fallocate"):
-        with writing(draft), draft.open("r+b") as raw:
-            os.posix_fallocate(raw.fileno(), 0, draft.stat().st_size)
+    if writers > 1:
+        reserve_space(draft)
 
 
 def _write_collectively(

@@ -2,7 +2,6 @@
 
 from collections import defaultdict
 from collections.abc import Iterable, Iterator
-from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
@@ -11,7 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from finco_mpi.problem.model import Output
-from finco_mpi.storage.files import writing
+from finco_mpi.storage.draft import open_draft
 from finco_mpi.storage.layout import FIXED_GROUPS, FORMAT_VERSION, add_row_dimension, label
 from finco_mpi.storage.spool import joined
 from finco_mpi.version import VERSION
@@ -20,17 +19,6 @@ from finco_mpi.work import Frame, Table
 Frames = Iterable[tuple[float, Frame]]  # one for each distinct time, in increasing order
 
 NOT_FINITE = "psi holds values that are not finite: do not use it"
-
-
-@contextmanager
-def open_draft(path: Path, mode: str) -> Iterator[h5py.File]:
-    """No HDF5 locks, which fail on NFS: the draft's name is unique."""
-    with writing(path):
-        try:
-            with h5py.File(path, mode, locking=False) as file:
-                yield file
-        except RuntimeError as error:  # how h5py reports a failed flush
-            raise OSError(str(error)) from error
 
 
 def write_frames(

@@ -1,0 +1,55 @@
+PYTHON ?= python3
+VENV ?= .venv
+CLUSTER_VENV ?= .venv-cluster
+BIN := $(VENV)/bin
+READY := $(VENV)/.installed
+
+.PHONY: setup demo test test-ranks test-install test-cluster lint format clean
+
+setup: $(READY)
+
+$(READY): pyproject.toml
+	test -x $(BIN)/python || $(PYTHON) -m venv $(VENV)
+	$(BIN)/python -m pip install -q -e ".[mpich,dev]"
+	touch $@
+
+demo: $(READY)
+	mkdir -p out
+	$(BIN)/finco example morse > out/morse.toml
+	$(BIN)/mpirun -n 2 $(BIN)/finco run out/morse.toml --set output.reference=true \
+		-o out/morse.h5 --overwrite
+	$(BIN)/finco plot out/morse.h5 -o out/morse.png
+
+test: test-ranks
+	$(BIN)/python -m pytest
+
+# -x, and mpi4py as the runner, keep one rank's failure from leaving the others waiting.
+test-ranks: $(READY)
+	for ranks in 1 2 3; do \
+		$(BIN)/mpirun -n $$ranks $(BIN)/python -m mpi4py -m pytest -x -q -p no:cacheprovider \
+			--with-mpi -m mpi tests/ranks || exit 1; \
+	done
+
+test-install: $(READY)
+	$(BIN)/python -m pytest -m install tests/install
+
+# Needs root on Debian: it installs Open MPI, parallel HDF5 and SLURM.
+test-cluster: $(READY)
+	tests/cluster/install-packages.sh
+	MPICC=mpicc.openmpi HDF5_PKGCONFIG_NAME=hdf5-openmpi PYTHON=$(PYTHON) \
+		jobs/build-parallel-env.sh $(CLUSTER_VENV) -e .
+	FINCO_CLUSTER_VENV=$(CLUSTER_VENV) tests/cluster/with-slurm.sh \
+		$(BIN)/python -m pytest -m cluster tests/cluster
+
+lint: $(READY)
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+	$(BIN)/lint-imports
+
+format: $(READY)
+	$(BIN)/ruff check --fix-only .
+	$(BIN)/ruff format .
+
+clean:
+	rm -rf out build dist *.egg-info .*_cache .hypothesis

@@ -1,0 +1,48 @@
+"""Install as a user would, outside the checkout, and run a bundled example."""
+
+import shutil
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+
+from finco_mpi import open_result
+from tests.support.commands import ROOT, Command, mpirun
+
+pytestmark = pytest.mark.install
+
+
+def install(requirement):
+    subprocess.run([sys.executable, "-m", "venv", "env"], check=True)
+    subprocess.run(["env/bin/pip", "install", "--quiet", "--no-compile", requirement], check=True)
+    return Path("env/bin").absolute()
+
+
+def run_example(programs, ranks, **variables):
+    def finco(*arguments, ranks=None):
+        words = [*mpirun(ranks, programs), programs / "finco", *arguments]
+        return Command(words, FINCO_CACHE_DIR="cache", PYTHONPATH="", **variables).finish().stdout
+
+    Path("harmonic.toml").write_text(finco("example", "harmonic"))
+    finco("run", "harmonic.toml", "--set", "output.reference=true", "--overwrite", ranks=ranks)
+    finco("plot", "harmonic.h5")
+    with open_result("harmonic.h5") as result:
+        assert result.ranks == (ranks or 1)
+        assert result.reference.error.max() < 1e-2
+
+
+def test_from_a_wheel_with_no_mpi_library(folder):
+    unbuilt = shutil.ignore_patterns(".*", "build", "dist", "out", "*.egg-info", "__pycache__")
+    source = shutil.copytree(ROOT, folder / "source", ignore=unbuilt)
+    subprocess.run([sys.executable, "-m", "build", "--outdir", "dist", source], check=True)
+    shutil.rmtree(source)
+    programs = install(next(folder.glob("dist/*.whl")))
+    assert any(folder.glob("env/lib/*/site-packages/finco_mpi/py.typed"))
+    run_example(programs, None, MPI4PY_LIBMPI="/no/such/libmpi.so")  # hides any system MPI
+
+
+def test_from_a_git_url_with_and_without_mpirun(folder):
+    programs = install(f"finco-mpi[mpich] @ git+{ROOT.as_uri()}")
+    run_example(programs, 2)
+    run_example(programs, None)

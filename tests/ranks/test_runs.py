@@ -1,0 +1,45 @@
+import numpy as np
+import pytest
+
+import finco_mpi
+from finco_mpi.parallel.communicator import Communicator
+from finco_mpi.parallel.stopping import Watch
+from finco_mpi.pipeline import execute
+from finco_mpi.progress import Progress
+from tests.support.commands import WELL, assert_same_result
+from tests.support.quadrature import RUN_FILE, exact
+
+pytestmark = pytest.mark.mpi
+
+
+def compare_with_one_process(world, problem, folder):
+    alone = folder / "alone.h5"
+    world.on_root(
+        lambda: execute(
+            problem, alone, Communicator(), Watch(), Progress(), resume=False, overwrite=False
+        )
+    )
+    result = finco_mpi.run(problem, folder / "together.h5")
+    assert result.ranks == world.size
+    assert_same_result(result.path, alone)
+    return result
+
+
+def test_quadrature_gives_the_same_samples_and_the_known_answer(world, quadrature, mpi_tmp_path):
+    problem = finco_mpi.parse_run(RUN_FILE)
+    with compare_with_one_process(world, problem, mpi_tmp_path) as result:
+        assert abs(np.asarray(result.psi) - exact(problem)).max() < 1e-9
+
+
+def test_a_real_method_gives_the_same_samples_and_psi(world, mpi_tmp_path):
+    problem = finco_mpi.parse_run(WELL, ["output.trajectories=true"])
+    compare_with_one_process(world, problem, mpi_tmp_path).close()
+
+
+def test_ranks_that_were_given_different_runs_refuse(world, quadrature, mpi_tmp_path):
+    problem = finco_mpi.parse_run(RUN_FILE, [f"system.mass={1 + world.rank}"])
+    if world.size == 1:
+        finco_mpi.run(problem, mpi_tmp_path / "out.h5").close()
+        return
+    with pytest.raises(finco_mpi.InputError, match=r"rank 1 .*system\.mass"):
+        finco_mpi.run(problem, mpi_tmp_path / "out.h5")
