@@ -50,6 +50,9 @@ class Stepper:
         self.absorption = self._absorber(self.x - low, grid.absorbers[0])
         self.absorption += self._absorber(high - self.x, grid.absorbers[1])
         self.is_driven = "t" in system.potential.variables
+        self._cusp_correction = self._coulomb_correction(low, 1) + self._coulomb_correction(
+            high, -1
+        )
         self.potential = self._potential(np.zeros(1))
         self._high_k = abs(self.k) > 0.85 * pi / self.spacing
         self._rim = np.minimum(self.x - low, high - self.x) < 2.5 * self.spacing
@@ -116,7 +119,16 @@ class Stepper:
             if not finite.all():
                 index = np.arange(len(row))
                 row[:] = np.interp(index, index[finite], row[finite]) if finite.any() else np.nan
-        return values
+        return values + self._cusp_correction
+
+    def _coulomb_correction(self, end: float, inwards: int) -> Reals:
+        """Cancels the leading error of sampling a 1/x pole at an end (Euler-Maclaurin)."""
+        gaps = self.spacing * np.array([1e-6, 2e-6])
+        near, far = gaps * self.system.potential(end + inwards * gaps).real
+        if not (end in self.system.domain and abs(near - far) < 1e-3 * abs(near)):
+            return np.zeros_like(self.x)
+        is_neighbour = np.round(abs(self.x - end) / self.spacing) == 1
+        return np.where(is_neighbour, near / (12 * self.spacing), 0.0)
 
     def _absorber(self, distance_to_end: Reals, width: float) -> Reals:
         if not width:

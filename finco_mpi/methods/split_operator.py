@@ -17,14 +17,15 @@ from finco_mpi.methods.split_planning import Effort, Planner
 from finco_mpi.problem import limits
 from finco_mpi.problem.model import Reference, Run
 from finco_mpi.problem.scan import Reals
-from finco_mpi.work import Frame, RunStage, Share, Stage, Totals
+from finco_mpi.work import Frame, RunStage, Share, Stage, run_in_process
 
-# Work is counted in grid points times steps; ten million take a second or two.
-_STRETCH_WORK = 1e7  # between two chances to stop
-_CHEAP_WORK = 2e7
+# Work is counted in grid points times steps; a million take a fraction of a second.
+_STRETCH_WORK = 5e6  # between two chances to stop
+_CHEAP_WORK = 4e6
 _AFFORDABLE_WORK = 3e8
 _STEP_OVERHEAD = 400  # in grid points
-_GROUP_VALUES = 2**22  # of psi, held at once
+_GROUP_VALUES = 2**21  # of psi, held at once
+_SAVED_VALUES = 2**22  # in the states that end one pass's stretches, which a checkpoint keeps
 
 _GOAL = 1e-6  # pursued while it is cheap, for the sake of faint tunnelling tails
 _ENOUGH = 5e-4
@@ -84,14 +85,14 @@ class SplitOperator:
         errors = np.full(len(times), inf)
         for number in count(2):
             # A field or a cusp can feed momenta that the initial packet does not have.
-            strained = result.strain > _OVERSTRAINED
-            if strained:
-                effort = replace(effort, energy=3 * effort.energy)
-            else:
-                effort = replace(effort, level=effort.level + 1)
-            grid, worst = planner.grid(effort), errors.max()
+            strained, worst = result.strain > _OVERSTRAINED, errors.max()
             if strained and planner.is_driven:
-                worst = inf  # two boxes that are both too small may agree
+                # Two boxes that are both too small may agree, so their distance counts for nothing.
+                effort, worst = replace(effort, energy=3 * effort.energy), inf
+            else:
+                resolution = effort.resolution * (1.4 if strained else 1)
+                effort = replace(effort, level=effort.level + 1, resolution=resolution)
+            grid = planner.grid(effort)
             allowed = budget if worst > _ENOUGH else _CHEAP_WORK if worst > _GOAL else 0
             too_big = _work(grid, times) > allowed or grid.points > limits.REFERENCE_POINTS
             if number > 2 and too_big:
@@ -138,19 +139,16 @@ def propagate(run: Run, times: ArrayLike) -> Wave:
     distinct, order = np.unique(np.asarray(times, dtype=float).ravel(), return_inverse=True)
     if not (len(distinct) and distinct[0] >= 0 and distinct[-1] < inf):
         raise InputError(f"times: {distinct} cannot be used. Give finite times from 0 up.")
-    frames = SplitOperator(run).solve(distinct, _run_here)
+    frames = SplitOperator(run).solve(distinct, run_in_process)
     for message in {message for frame in frames for message in frame.warnings}:
         warnings.warn(message, RuntimeWarning, stacklevel=2)
     return np.array([frame.psi for frame in frames])[order]
 
 
-def _run_here(stage: Stage) -> Totals:
-    return Totals(stage.work(stage.tiles).sums, {})
-
-
 def _stretches(grid: Grid, times: Reals) -> Iterator[list[_Leg]]:
     """The steps from time 0 through all the times, in lists of bounded work."""
-    most = room = ceil(_STRETCH_WORK / (grid.size + _STEP_OVERHEAD))
+    work = max(_STRETCH_WORK, _work(grid, times) * grid.size / _SAVED_VALUES)
+    most = room = ceil(work / (grid.size + _STEP_OVERHEAD))
     legs: list[_Leg] = []
     for start, end in zip([0.0, *times[:-1]], times, strict=True):
         total, done = grid.steps(end - start), 0

@@ -15,6 +15,7 @@ from finco_mpi.problem.scan import Reals, distances
 
 _FAINT = 1e-6  # the smallest part of the initial amplitude that the first grid provides for
 _WALL_DECAY = 8.0  # e-folds of the fastest part inside a wall
+_OPAQUE_DECAY = 30.0  # a thinner barrier is no wall: what tunnels through it is followed
 _ABSORBER_PHASE = 80.0  # radians of a wave inside an absorber
 _STEP_PHASE = 4.0  # radians of the fastest part in one step
 
@@ -25,6 +26,7 @@ class Effort:
 
     level: int = 0  # each level widens the margins, adds points and halves the step
     energy: float = 1.0  # a factor on the kinetic energy that the grid can hold
+    resolution: float = 1.0  # a factor on the highest momentum, in the same box
 
 
 @dataclass(frozen=True)
@@ -55,7 +57,7 @@ class Planner:
         self.mean_energy = float(self.system.potential(run.initial.position).real)
 
     def grid(self, effort: Effort) -> Grid:
-        mass, margin = self.system.mass, 1.4**effort.level
+        mass, margin = self.system.mass, 1 + 0.4 * effort.level
         energy = self.mean_energy + effort.energy * (self.top_energy - self.mean_energy)
         low, high = (self._end(side, energy, margin) for side in (0, 1))
         x = np.linspace(low.position, high.position, 8193)[1:-1]
@@ -63,10 +65,11 @@ class Planner:
         potential = self._values(self.system.potential, x).min(axis=0)
         depth = energy - np.min(potential, where=np.isfinite(potential), initial=energy)
         momentum = max(sqrt(2 * mass * depth), self.fastest * sqrt(effort.energy))
-        highest = (momentum + 2 * self._sharpness(x[potential < energy])) * 1.25 ** (
-            effort.level + 1
-        )
-        step = min(_STEP_PHASE * 2 * mass / momentum**2, self._field_time())
+        momentum *= effort.resolution
+        scattered = momentum + 2 * self._sharpness(x[potential < energy])
+        highest = scattered * 1.25 ** (effort.level + 1)
+        step = _STEP_PHASE * 2 * mass / max(momentum**2, scattered**2 / 3)
+        step = min(step, self._field_time())
         points = (high.position - low.position) * highest / pi
         return Grid(
             box=(low.position, high.position),
@@ -93,9 +96,9 @@ class Planner:
             momentum = np.sqrt(2 * mass * abs(energy - potential))
             forbidden = potential > energy
             decay = _integral(np.where(forbidden, momentum, 0), out)
+            wall = _wall(out, forbidden, decay, margin)
             speed = np.maximum(momentum, self.initial.momentum_spread) / mass
             arrival = _integral(np.where(forbidden, 0, 1 / speed), out)
-        wall = _first(decay > _WALL_DECAY * margin, out)
         reach = _first(arrival > self.duration * margin, out)
         window = min(max(sign * (self.window[side] - start), 0), reach)
         can_return = 2 * arrival - np.interp(window, out, arrival) <= self.duration * margin
@@ -156,6 +159,15 @@ class Planner:
         """A potential may diverge at an end of the domain, where psi vanishes."""
         low, high = self.system.domain
         return np.minimum(x - low, high - x) > 0.25 * self.initial.position_spread
+
+
+def _wall(out: Reals, forbidden: NDArray[np.bool_], decay: Reals, margin: float) -> float:
+    """How far out the wave has died away inside the first barrier that lets nothing through."""
+    opaque = _first(decay > _OPAQUE_DECAY, out)
+    if opaque == inf and not forbidden[-1]:
+        return inf
+    before = decay[~forbidden & (out < opaque)].max(initial=0)
+    return _first(decay > before + _WALL_DECAY * margin, out)
 
 
 def _integral(values: Reals, x: Reals) -> Reals:

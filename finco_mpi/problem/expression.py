@@ -54,7 +54,7 @@ class Expression:
             return self if power else constant(1)
         if self.op == "const":
             with np.errstate(all="ignore"):
-                return constant(np.emath.power(self.value, power))
+                return constant(complex(np.emath.power(self.value, power)))
         if is_whole(power) and self.op == "pow":
             return self.args[0] ** (self.value * power)
         if is_whole(power) and self.op == "cosh" and power.real < 0:

@@ -153,7 +153,7 @@ class _Reader:
         for part in (term.value, *term.value.args):
             if not isfinite(part.value):
                 raise self.error(
-                    f"{self.source(node)} is not finite. Look for a division by zero or an overflow."
+                    f"{self.source(node)} is not finite. Look for an overflow or a zero divisor."
                 )
             if part.op == "pow" and max(abs(part.value.real), abs(part.value.imag)) > limits.POWER:
                 raise self.error(

@@ -44,8 +44,10 @@ def normalised_state(psi: Expression, domain: Domain, formula: str) -> InitialSt
     peak = float(size.max())
     if peak == -np.inf:
         raise refuse("is zero or undefined everywhere. Give a wavefunction in x.")
-    if size[abs(edges) > 1e-3 * FARTHEST].max(initial=-np.inf) >= peak - log(1e9):
-        raise refuse(f"cannot be normalised: it must decay far out. {DOMAIN_REMEDY}")
+    if size[abs(edges) > 1e-3 * FARTHEST].max(initial=-np.inf) >= peak - log(1e15):
+        raise refuse(
+            f"cannot be normalised: it must decay far out, like 1/x^2 or faster. {DOMAIN_REMEDY}"
+        )
     alive = size > peak - _NEGLIGIBLE
     present = edges[size > peak + log(1e-6)]
     singular = singular_points(psi, np.linspace(present[0], present[-1], 4097)[1:-1])
@@ -63,7 +65,7 @@ def normalised_state(psi: Expression, domain: Domain, formula: str) -> InitialSt
         moments = _moments(psi, nodes.ravel(), weights.ravel())
         norm, position, momentum, width, momentum_width = moments.tolist()
         scales = np.array([norm, width, momentum_width, width, momentum_width])
-        if np.all(abs(moments - previous) < 1e-6 * scales):
+        if np.isfinite(moments).all() and np.all(abs(moments - previous) < 1e-6 * scales):
             return InitialState(
                 psi * norm**-0.5, position, momentum, width, momentum_width, formula=formula
             )
@@ -108,10 +110,11 @@ def _log_size(psi: Expression, x: Reals) -> Reals:
             inner = [logs[arg] for arg in node.args]
             if node.op == "exp":
                 logs[node] = node.args[0](x) + 0j
-            elif node.op == "sech":
-                u = node.args[0](x) + 0j
-                u = np.where(u.real > 0, u, -u)
-                logs[node] = log(2) - u - np.log(1 + np.exp(-2 * u))
+            elif node.op in ("sinh", "cosh", "sech"):
+                u, sign = node.args[0](x) + 0j, -1 if node.op == "sinh" else 1
+                top = abs(u.real)
+                value = top + np.log((np.exp(u - top) + sign * np.exp(-u - top)) / 2)
+                logs[node] = -value if node.op == "sech" else value
             elif node.op == "mul":
                 logs[node] = inner[0] + inner[1]
             elif node.op == "pow":

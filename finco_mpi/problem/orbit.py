@@ -21,24 +21,32 @@ def central_period(system: System, initial: InitialState) -> float | None:
     gradient = system.potential.derivative()
     slope = float(gradient(position).real)
     curvature = float(gradient.derivative()(position).real)
+    small = None
     if curvature > 0:
         amplitude = abs(slope / curvature) + sqrt(2 * kinetic / curvature)
+        at_bottom = float(gradient.derivative()(position - slope / curvature).real)
+        if at_bottom > 0 and amplitude < 1e-2 * initial.position_spread:
+            small = 2 * pi * sqrt(mass / at_bottom)
         if amplitude < 1e-5 * initial.position_spread:
-            curvature = float(gradient.derivative()(position - slope / curvature).real)
-            return 2 * pi * sqrt(mass / curvature) if curvature > 0 else None
+            return small
+    # Rounding in a formula like 1 - cos(x) can defeat the quadrature of a tiny orbit.
+    return (_orbit_period(system, position, kinetic) if slope or kinetic else None) or small
+
+
+def _orbit_period(system: System, position: float, kinetic: float) -> float | None:
     left, right = _orbit_ends(system, position, kinetic)
-    if not (isfinite(right - left) and (slope or kinetic)):
+    if not isfinite(right - left):
         return None
     period = previous = inf
-    for panels in 2 ** np.arange(10):
-        previous, period = period, _period(system, position, kinetic, (left, right), panels)
+    for panels in (2**n for n in range(10)):
+        previous, period = period, _round_trip(system, position, kinetic, (left, right), panels)
         if abs(period - previous) < 1e-11 * period:
             break
     # On a separatrix the sums keep growing.
     return period if abs(period - previous) < 1e-6 * period else None
 
 
-def _period(
+def _round_trip(
     system: System, position: float, kinetic: float, ends: tuple[float, float], panels: int
 ) -> float:
     """Twice the integral of dx / v, in an angle that removes the roots at the turning points."""

@@ -50,7 +50,11 @@ def _check_between(
     centre, steps = initial.position, distances(1.01)
     steps = steps[steps > 0.1 * initial.position_spread]
     low, high = max(low, system.domain[0]), min(high, system.domain[1])
-    x = np.union1d(np.linspace(low, high, 1025), np.append(centre - steps, centre + steps))
+    fringe = (high - low) * np.geomspace(1e-9, 1e-3, 40)
+    even = np.linspace(low, high, 1025)
+    x = np.unique(
+        np.concatenate([even, centre - steps, centre + steps, low + fringe, high - fringe])
+    )
     x = x[(low < x) & (x < high)]
     if len(x) < 4:
         return
@@ -63,9 +67,10 @@ def _check_between(
     values = system.potential(x)
     finite = np.isfinite(values)
     if must_be_finite and not finite.all():
+        place = _nearest(x[~finite], centre)
         raise InputError(
-            f"system.potential is not a finite real number at x = {_nearest(x[~finite], centre):.6g}"
-            f" and t = 0, where the packet starts. Check the formula and [initial]. {DOMAIN_REMEDY}"
+            f"system.potential is not a finite real number at x = {place:.6g} and t = 0, "
+            f"where the packet starts. Check the formula and [initial]. {DOMAIN_REMEDY}"
         )
     # Arbitrary later times catch an imaginary term that vanishes at t = 0.
     later = (0.37, 41.3) if "t" in system.potential.variables else ()

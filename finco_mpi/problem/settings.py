@@ -30,10 +30,10 @@ from finco_mpi.problem.units import (
     ENERGY,
     INVERSE_AREA,
     LENGTH,
+    MASS,
     MOMENTUM,
     NUMBER,
     TIME,
-    MASS,
     Quantity,
 )
 

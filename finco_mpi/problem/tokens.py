@@ -6,7 +6,7 @@ from itertools import accumulate, pairwise
 
 from finco_mpi.errors import InputError
 from finco_mpi.problem import limits
-from finco_mpi.problem.functions import NOT_ANALYTIC
+from finco_mpi.problem.functions import FUNCTIONS, NOT_ANALYTIC
 from finco_mpi.problem.spelling import plain, quoted
 
 NAME = r"[^\W\d]\w*"
@@ -57,6 +57,11 @@ def _split(text: str, key: str) -> list[str]:
             raise InputError(
                 f"{key}: '{token}' is not analytic, so it has no meaning at complex x. Use a "
                 "smooth form, such as sqrt(x^2 + 0.01) for a kink or tanh(10 * x) for a step."
+            )
+    for match in re.finditer(rf"({NAME}) ?\^ ?([0-9]+) ?\(", text):
+        if match[1] in FUNCTIONS:
+            raise InputError(
+                f"{key}: write '{match[1]}^{match[2]}(x)' as {match[1]}(x)^{match[2]}."
             )
     for token in tokens:
         if not (token in _OPERATORS or is_name(token) or re.fullmatch(_NUMBER, token)):

@@ -1,0 +1,150 @@
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from scipy.integrate import quad
+
+from finco_mpi.errors import InputError
+from finco_mpi.examples import example_text
+from finco_mpi.methods import split_operator
+from finco_mpi.methods.split_grid import Grid, Stepper
+from finco_mpi.methods.split_operator import SplitOperator, propagate
+from finco_mpi.problem import make_run, parse_run
+from finco_mpi.problem.model import Reference
+from finco_mpi.work import run_in_process
+
+
+def problem(potential, initial, times, window, **system):
+    if not isinstance(initial, dict):
+        initial = dict(zip(("q0", "p0", "gamma"), initial, strict=True))
+    output = {"times": times, "x": {"min": window[0], "max": window[1], "points": 301}}
+    system = {"potential": potential, **system}
+    return make_run({"system": system, "initial": initial, "output": output})
+
+
+def solve(run, run_stage=run_in_process):
+    return SplitOperator(run).solve(run.output.times, run_stage)
+
+
+def error(psi, exact):
+    return np.linalg.norm(psi - exact) / np.linalg.norm(exact)
+
+
+def free_packet(x, t, q0, p0, gamma, mass=1.0):
+    growth = 1 + 2j * gamma * t / mass
+    exponent = -gamma * (x - q0 - p0 * t / mass) ** 2 / growth
+    exponent += 1j * p0 * (x - q0 - p0 * t / (2 * mass))
+    return (2 * gamma / np.pi) ** 0.25 / np.sqrt(growth) * np.exp(exponent)
+
+
+def coherent_state(x, t, orbit, speed, force=lambda t: 0):
+    """In the well x²/2 - force(t) x."""
+
+    def lagrangian(s):
+        return speed(s) ** 2 / 2 - orbit(s) ** 2 / 2 + force(s) * orbit(s)
+
+    phase = quad(lagrangian, 0, t, limit=200)[0] - t / 2
+    return free_packet(x, 0, orbit(t), speed(t), 0.5) * np.exp(1j * phase)
+
+
+def resonant_state(x, t):
+    """The ground state, driven by the force sin(t)."""
+    return coherent_state(
+        x, t, lambda s: (np.sin(s) - s * np.cos(s)) / 2, lambda s: s * np.sin(s) / 2, np.sin
+    )
+
+
+@pytest.mark.parametrize(("length", "mass"), [(1, 1), (1e-4, 1e5), (1e3, 1e-2)])
+def test_a_free_packet_leaves_for_good_at_any_scale(length, mass):
+    packet, times = (length, 2 / length, length**-2), mass * length**2 * np.array([0, 1, 6])
+    run = problem("0", packet, times, (-5 * length, 8 * length), mass=mass)
+    for t, frame in zip(times, solve(run), strict=True):
+        assert error(frame.psi, free_packet(run.output.x, t, *packet, mass)) < 1e-5
+        assert not frame.warnings
+
+
+def test_propagate_keeps_the_order_of_times():
+    run, times = problem("x^2 / 2", (2, 0, 0.5), 1, (-30, 30)), [7.0, 0.0, 7.0, 2.0]
+    for t, psi in zip(times, propagate(run, times), strict=True):
+        exact = coherent_state(run.output.x, t, lambda s: 2 * np.cos(s), lambda s: -2 * np.sin(s))
+        assert error(psi, exact) < 1e-6
+
+
+def test_the_box_follows_a_resonantly_driven_packet():
+    run = problem("x^2 / 2 - x * sin(t)", (0, 0, 0.5), 16, (-15, 15))
+    assert error(solve(run)[0].psi, resonant_state(run.output.x, 16)) < 1e-6
+
+
+def test_steps_are_of_fourth_order_in_a_field():
+    run = problem("x^2 / 2 - x * sin(t)", (0, 0, 0.5), 4, (-8, 8))
+    stepper = Stepper(run.system, Grid((-12, 12), 96, step=1))
+    states = [stepper.advance(stepper.start(run.initial), 0, 4 / n, n)[0] for n in (16, 32)]
+    coarse, fine = (error(psi, resonant_state(stepper.x, 4)) for psi in states)
+    assert np.log2(coarse / fine) == pytest.approx(4, abs=0.2)
+
+
+def test_a_packet_returns_from_a_wall_far_outside_the_window():
+    run = problem("0", (30, -4, 0.5), 15, (25, 35), domain={"min": 0})
+    direct, image = (free_packet(sign * run.output.x, 15, 30, -4, 0.5) for sign in (1, -1))
+    assert error(solve(run)[0].psi, direct - image) < 1e-6
+
+
+def test_morse_packet_against_diagonalisation():
+    run = parse_run(example_text("morse"), ["output.periods=[0.5, 4]"])
+    grid = np.arange(-7, 150, 0.25)
+    wavenumbers = 2 * np.pi * np.fft.fftfreq(len(grid), 0.25)
+    kinetic = np.fft.ifft(wavenumbers**2 / 2 * np.fft.fft(np.eye(len(grid)))).real
+    potential = 10.25 * ((1 - np.exp(-0.2209 * grid)) ** 2 - 1)
+    energies, states = np.linalg.eigh(kinetic + np.diag(potential))
+    amplitudes = states.T @ free_packet(grid, 0, 9.342, 0, 0.5)
+    for t, frame in zip(run.output.times, solve(run), strict=True):
+        exact = states @ (amplitudes * np.exp(-1j * energies * t))
+        assert error(frame.psi[::5], exact[4:149:2]) < 1e-5
+
+
+def test_transmission_of_one_part_in_ten_billion():
+    height, width, mass, p0, gamma = 0.01562, 0.734, 1060, 1.8, 0.02
+    barrier = f"{height * 1.6} / cosh(x / {width})^2"
+    run = problem(barrier, (-40, p0, gamma), 60_000, (10, 150), mass=mass)
+    k = np.linspace(0.5, 4, 2001)
+    through = np.sinh(np.pi * k * width) ** 2
+    through /= through + np.cosh(np.pi / 2 * np.sqrt(8 * 1.6 * mass * height * width**2 - 1)) ** 2
+    density = np.exp(-((k - p0) ** 2) / (2 * gamma)) / np.sqrt(2 * np.pi * gamma)
+    expected = np.trapezoid(density * through, k)
+    assert expected < 2e-10
+    found = np.trapezoid(abs(solve(run)[0].psi) ** 2, run.output.x)
+    assert found == pytest.approx(expected, rel=1e-3, abs=0)
+
+
+def test_the_coulomb_ground_state_only_turns_its_phase():
+    run = problem("-1 / x", {"psi": "x * exp(-x)"}, 4 * np.pi, (-2, 12), domain={"min": 0})
+    stepper = Stepper(run.system, Grid((0, 16), 160, step=1, sine_basis=True))
+    psi, _ = stepper.advance(stepper.start(run.initial), 0, 4 * np.pi / 2500, 2500)
+    x = run.output.x.clip(0)
+    assert error(stepper.interpolate(psi, run.output.x), 2 * x * np.exp(-x)) < 1e-2
+
+
+def test_a_poor_grid_of_the_users_is_used_and_its_error_reported():
+    run = problem("x^2 / 2", (2, 0, 0.5), 3, (-6, 6))
+    (frame,) = solve(replace(run, reference=Reference((-8, 8), 20)))
+    exact = coherent_state(run.output.x, 3, lambda s: 2 * np.cos(s), lambda s: -2 * np.sin(s))
+    assert frame.diagnostics["grid_points"] == 20
+    assert frame.diagnostics["error_estimate"] == pytest.approx(error(frame.psi, exact), rel=0.2)
+    assert "not converged" in frame.warnings[0]
+
+
+def test_stretches_change_nothing_and_can_be_answered_from_a_checkpoint(monkeypatch):
+    run = problem("x^2 / 2 - x * sin(t)", (0, 0, 0.5), [0, 0.5, 2], (-8, 8))
+    whole, saved = solve(run), {}
+    monkeypatch.setattr(split_operator, "_STRETCH_WORK", 1000)
+    solve(run, lambda stage: saved.setdefault(stage.name, run_in_process(stage)))
+    assert len(saved) > 6
+    for one, other in zip(whole, solve(run, lambda stage: saved[stage.name]), strict=True):
+        assert error(one.psi, other.psi) < 1e-12
+
+
+def test_refusals():
+    with pytest.raises(InputError, match="the limits are"):
+        solve(problem("x^2", (0, 0, 1), 1e15, (-1, 1)))
+    with pytest.raises(InputError, match="not finite at some time"):
+        solve(problem("x^2 * sqrt(1 - t)", (0, 0, 1), 2, (-1, 1)))
