@@ -77,7 +77,8 @@ def run(
     """Compute RUN_FILE, alone or under mpirun or srun."""
     started, watch = time.monotonic(), Watch(walltime, checkpoint_interval)
     output = output or Path(f"{run_file.stem}.h5")
-    signal.signal(signal.SIGUSR1, signal.SIG_IGN)  # for when the run is already over
+    for number in (signal.SIGUSR1, signal.SIGTERM):
+        signal.signal(number, signal.SIG_IGN)  # once the run is over, so that its status stands
     with watch.listening():  # before the slow imports, during which SIGUSR1 would kill
         from finco_mpi.parallel.world import connect
 

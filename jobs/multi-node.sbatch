@@ -23,8 +23,9 @@ shift 2
 # The mpich wheel speaks PMI-2, Open MPI speaks PMIx. `srun --mpi=list` shows the site's choices.
 if [ -e "$FINCO_ENV/bin/mpiexec.hydra" ]; then protocol=pmi2; else protocol=pmix; fi
 
+# Ranks that stop together all keep their status; if one dies, the rest are ended a minute later.
 status=0
-srun --mpi="${FINCO_SRUN_MPI:-$protocol}" --kill-on-bad-exit \
+srun --mpi="${FINCO_SRUN_MPI:-$protocol}" --kill-on-bad-exit=0 --wait=60 \
     "$finco" run "$run_file" -o "$output" --resume "$@" || status=$?
 
 # 75 means stopped with a checkpoint. A cancelled job also gives it, and must stay cancelled.

@@ -1,5 +1,6 @@
-"""The communicator for many ranks. Importing this module starts MPI."""
+"""The communicator for many ranks. Making one starts MPI."""
 
+import os
 import sys
 import time
 import traceback
@@ -23,6 +24,8 @@ PATIENCE_SECONDS = 10.0  # for the other ranks to meet the same error
 
 class MpiCommunicator(Communicator):
     def __init__(self) -> None:
+        if not MPI.Is_initialized():
+            MPI.Init_thread(MPI.THREAD_FUNNELED)
         self.handle = MPI.COMM_WORLD.Dup()
         self.rank, self.size = self.handle.Get_rank(), self.handle.Get_size()
         self._failures = MPI.COMM_WORLD.Dup()  # cannot be mistaken for a pending collective
@@ -100,7 +103,20 @@ class MpiCommunicator(Communicator):
 
 
 def library_version() -> str:
-    return " ".join(MPI.Get_library_version().splitlines()[0].split(",")[0].split()).strip("\0")
+    vendor, version = MPI.get_vendor()
+    return f"{vendor} {'.'.join(map(str, version))}"
+
+
+def would_abort_on_start() -> bool:
+    """An MPICH that was built for its own launcher does so under one that speaks PMIx."""
+    build = MPI.Get_library_version().lower()
+    return (
+        not MPI.Is_initialized()
+        and "PMIX_RANK" in os.environ
+        and "PMI_RANK" not in os.environ
+        and "--with-pm=hydra" in build
+        and "pmix" not in build
+    )
 
 
 def _sleep_until(request: MPI.Request, limit: float) -> bool:

@@ -24,20 +24,23 @@ def connect() -> Communicator:
         return Communicator()
     yield_if_crowded()
     try:
-        from finco_mpi.parallel.mpi import MpiCommunicator, library_version
+        import mpi4py
+
+        mpi4py.rc(initialize=False, finalize=True)  # to look at the library before starting it
+        from finco_mpi.parallel import mpi
     except (ImportError, RuntimeError) as error:
         raise InputError(
             f"started by {launcher.name}, but no MPI library could be loaded "
             f"({str(error).splitlines()[0]}): {NO_LIBRARY_REMEDY}"
         ) from error
-    world = MpiCommunicator()
-    if world.size <= launcher.rank or world.size < (launcher.size or 1):
-        raise InputError(
-            f"the launcher does not match the MPI library: {launcher.name} started "
-            f"{launcher.size or 'several'} processes, but the library ({library_version()}) "
-            f"sees {world.size}, so each would repeat the whole run: {MISMATCH_REMEDY}"
-        )
-    return world
+    if not mpi.would_abort_on_start():
+        world = mpi.MpiCommunicator()
+        if world.size >= (launcher.size or launcher.rank + 1):  # else each would run alone
+            return world
+    raise InputError(
+        f"the launcher does not match the MPI library: {mpi.library_version()} cannot join the "
+        f"processes that were started by {launcher.name}: {MISMATCH_REMEDY}"
+    )
 
 
 def linger() -> None:

@@ -94,7 +94,7 @@ def test_several_nodes_through_a_signal_and_a_requeue(environment, long_run):
     wait_until(lambda: status(job)["JobState"] == "PENDING" or is_over(job))
     assert status(job)["Restarts"] == "1", log(job)
     assert not Path("my result.h5").exists()
-    slurm("scontrol", "update", f"JobId={job}", "StartTime=now")
+    slurm("scontrol", "update", f"JobId={job}", "StartTime=now+3")  # the old credential must lapse
     assert wait_for_exit(job) == 0, log(job)
     assert re.search("stopped early.*Resuming.*on 2 ranks", log(job), re.DOTALL), log(job)
     assert_same_result("my result.h5", expected)

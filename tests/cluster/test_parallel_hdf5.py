@@ -4,7 +4,7 @@ from pathlib import Path
 import h5py
 import pytest
 
-from tests.support.commands import BIN, Command, QuadratureRun, assert_same_result, mpirun
+from tests.support.commands import BIN, Command, QuadratureRun, assert_same_result
 from tests.support.mounts import private_mounts
 
 pytestmark = [pytest.mark.cluster, pytest.mark.usefixtures("free_packet")]
@@ -56,8 +56,7 @@ def test_ranks_with_no_rows(site, undisturbed):
 
 
 def test_no_rows_at_all(site):
-    Path("split.toml").write_text(Path("free.toml").read_text())
-    run = [site / "bin/finco", "run", "split.toml", "-o", "out.h5"]
+    run = [site / "bin/finco", "run", "free.toml", "-o", "out.h5"]
     Command(["mpirun.openmpi", "-n", 2, *run, "--set", 'method.name="split-operator"']).finish()
     assert writers() == 2
 
@@ -78,14 +77,18 @@ def test_an_exception_on_one_rank_ends_the_job(site):
     assert "[rank 1] ZeroDivisionError" in run.stderr
 
 
-@pytest.mark.parametrize("pair", ["wheel under Open MPI", "Open MPI under the wheel", "plain srun"])
-def test_a_launcher_that_does_not_match_the_library(site, pair):
-    launch, environment = {
-        "wheel under Open MPI": (["mpirun.openmpi", "-n", 2], BIN),
-        "Open MPI under the wheel": (mpirun(2), site / "bin"),
-        "plain srun": (["srun", "--mpi=none", "-n", 2], BIN),
-    }[pair]
-    run = QuadratureRun(launch=launch, python=environment / "python").finish(2)
+@pytest.mark.parametrize(
+    ("launcher", "library"),
+    [
+        (["mpirun.openmpi"], "wheel"),
+        (["srun", "--mpi=none"], "wheel"),
+        (["srun", "--mpi=pmix"], "wheel"),
+        ([BIN / "mpirun"], "site"),
+    ],
+)
+def test_a_launcher_that_does_not_match_the_library(site, launcher, library):
+    python = (BIN if library == "wheel" else site / "bin") / "python"
+    run = QuadratureRun(launch=[*launcher, "-n", 2], python=python).finish(2)
     assert run.stderr.count("does not match the MPI library") == 1, run.stderr
     assert not Path("out.h5").exists()
 
