@@ -1,10 +1,12 @@
 """Wavepacket dynamics from complex classical trajectories.
 
-import finco_mpi
+A whole run:
 
-problem = finco_mpi.load_run("morse.toml")
-result = finco_mpi.run(problem, "morse.h5")
-print(result.t, abs(result.psi[-1]) ** 2)
+    import finco_mpi
+
+    problem = finco_mpi.load_run("morse.toml")
+    result = finco_mpi.run(problem, "morse.h5")
+    print(result.t, abs(result.psi[-1]) ** 2)
 """
 
 from importlib import import_module

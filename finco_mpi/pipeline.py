@@ -30,7 +30,7 @@ def execute(
         if destination.is_complete:
             return
         # Rank 0 compiles the kernel; the others then find it in the cache.
-        method = world.root_first(lambda: methods.build_method(run))
+        method = world.root_first(lambda: methods.build_method(run), _start_compiler)
         reference = world.on_each(lambda: _build_reference(run))
         checkpoint = destination.open_checkpoint(method.chosen_settings())
 
@@ -42,6 +42,13 @@ def execute(
         groups = _groups("result", method, run)
         Solver(world, checkpoint, watch, progress, run.output.trajectories).solve(method, groups)
         destination.publish(groups, reference_groups, method.chosen_settings())
+
+
+def _start_compiler() -> None:
+    """numba's own start takes longer than loading a cached kernel, and need not wait for one."""
+    import numba
+
+    numba.njit(lambda: 0)()
 
 
 def _build_reference(run: Run) -> Method | None:

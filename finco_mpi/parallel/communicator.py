@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 from finco_mpi.errors import FincoError
 
 T = TypeVar("T")
+Chore = Callable[[], object] | None
 
 
 class Communicator:
@@ -49,22 +50,22 @@ class Communicator:
         """Send the next `sent[r]` rows to each rank r, and get `received[r]` from it."""
         return rows
 
-    def rest(self) -> None:
-        """Wait for all ranks without spinning."""
+    def rest(self, meanwhile: Chore = None) -> None:
+        """Wait for all ranks without spinning, and do the chore if that takes a while."""
 
     @contextmanager
     def guard(self) -> Iterator[None]:
         """An exception leaves this block on every rank, or else ends the whole job."""
         yield
 
-    def on_each(self, action: Callable[[], T]) -> T:
+    def on_each(self, action: Callable[[], T], meanwhile: Chore = None) -> T:
         """This rank's result. A `FincoError` on any rank is raised on all."""
         results, error = [], None
         try:
             results.append(action())
         except FincoError as caught:
             error = caught
-        self.rest()
+        self.rest(meanwhile)
         self.raise_any(error)
         return results[0]
 
@@ -73,10 +74,11 @@ class Communicator:
         result: Any = self.on_each(action if self.rank == 0 else lambda: None)
         return self.broadcast(result)
 
-    def root_first(self, action: Callable[[], T]) -> T:
+    def root_first(self, action: Callable[[], T], meanwhile: Chore = None) -> T:
         """Rank 0 acts, then the others, who find what it has cached."""
-        results = self.on_each(lambda: [action()] if self.rank == 0 else [])
-        return self.on_each(lambda: results[0] if results else action())
+        first = self.rank == 0
+        results = self.on_each(lambda: [action()] if first else [], None if first else meanwhile)
+        return self.on_each(lambda: results[0] if first else action())
 
     def raise_any(self, error: FincoError | None) -> None:
         if first := self.merge(error, lambda lower, higher: lower or higher):

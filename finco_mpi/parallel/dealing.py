@@ -38,7 +38,7 @@ def round_seconds(waiting: int, ranks: int, tile_seconds: float) -> float:
 
 
 def batch_size(most: int, seconds_left: float, tile_seconds: float) -> int:
-    """Tiles for the next call; `tile_seconds` is the last call's mean cost, or 0 at first."""
+    """Tiles for the next call; `tile_seconds` is the last calls' mean cost, or 0 at first."""
     if tile_seconds == 0:
         return min(most, FIRST_BATCH)
     # Half of what is left, since the next tiles may cost more than the last.

@@ -43,7 +43,8 @@ class Hand:
         self.queue = np.array(queue, np.float64, order="C")
         self.tally = Tally()
         self._world, self._stage, self._keep = world, stage, keep
-        self._done, self._busy, self._tile_seconds = 0, 0.0, 0.0
+        self._done, self._busy = 0, 0.0  # in the last round
+        self._recent_tiles, self._recent_seconds = 0.0, 0.0  # in the last few calls
         self._error: FincoError | None = None
 
     def census(self, urge: Urge) -> Census:
@@ -73,8 +74,8 @@ class Hand:
         self._done, finer = 0, []
         try:
             while self._done < len(self.queue) and (now < started + seconds or not self._done):
-                left = started + seconds - now
-                size = dealing.batch_size(self._stage.batch, left, self._tile_seconds)
+                cost = self._recent_seconds / max(self._recent_tiles, 1)
+                size = dealing.batch_size(self._stage.batch, started + seconds - now, cost)
                 batch = self.queue[self._done : self._done + size]
                 share = self._stage.work(batch)
                 self.tally.add(share)
@@ -84,7 +85,8 @@ class Hand:
                     self._keep(share.trajectories)
                 self._done += len(batch)
                 before, now = now, time.perf_counter()
-                self._tile_seconds = (now - before) / len(batch)
+                self._recent_tiles = self._recent_tiles / 2 + len(batch)
+                self._recent_seconds = self._recent_seconds / 2 + now - before
         except FincoError as error:
             self._error = error  # every rank raises it at the next census
         self._busy = now - started

@@ -131,7 +131,8 @@ class Checkpoint:
 
     def _save(self, group: Group, state: str, content: dict[str, Any]) -> None:
         record = content | {"digest": self._digest, "times": group.times}
-        durable = time.monotonic() - self._synced_at >= SYNC_SECONDS
+        supersedes = (self.folder / f"{group.name}.open").exists()
+        durable = supersedes or time.monotonic() - self._synced_at >= SYNC_SECONDS
         write_atomically(self.folder / f"{group.name}.{state}", encode(record), durable=durable)
         if durable:
             self._synced_at = time.monotonic()

@@ -90,7 +90,7 @@ class Destination:
         return False
 
     def _require_same_result(self, output: Path) -> None:
-        remedy = "replace it with --overwrite, or choose another output"
+        remedy = "add --overwrite to replace it, or choose another output"
         if not self._resume:
             raise InputError(f"{output} already exists: {remedy}")
         with open_result(output) as result:

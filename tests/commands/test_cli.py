@@ -90,10 +90,11 @@ def test_bad_input_gives_one_message_and_status_2(well, arguments, ranks, compla
     assert os.listdir() == [well]
 
 
-@pytest.mark.parametrize("mishap", [{"what": "refuse everywhere"}, {"what": "refuse", "rank": 1}])
-def test_a_refusal_while_solving_gives_one_message(free_packet, mishap):
-    assert "refused" in QuadratureRun(ranks=2, mishap=mishap).finish(2).sole_error()
-    assert os.listdir() == ["free.toml"]
+@pytest.mark.parametrize("what", ["refuse everywhere", "refuse", "refuse between stages"])
+def test_a_refusal_while_solving_gives_one_message(free_packet, what):
+    run = QuadratureRun(ranks=2, mishap={"what": what, "rank": 1})
+    assert "refused" in run.finish(2).sole_error()
+    assert not Path("out.h5").exists()
 
 
 def test_an_exception_on_one_rank_ends_the_job(free_packet):

@@ -31,6 +31,11 @@ class Unlucky(Quadrature):
     def solve(self, times, run_stage):
         if MISHAP.get("what") == "refuse everywhere":
             raise InputError("system.potential: refused while solving")
+        if MISHAP.get("what") == "refuse between stages" and RANK == 1:
+            from finco_mpi.parallel import mpi
+
+            mpi.PATIENCE_SECONDS = 0.1
+            raise InputError("system.potential: refused by rank 1 alone")
         return super().solve(times, run_stage)
 
     def add(self, times, tiles):
