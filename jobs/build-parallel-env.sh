@@ -46,4 +46,4 @@ if ! has_parallel_h5py; then
 fi
 
 pip install -q "$@"
-"$environment/bin/finco" doctor
+"$environment/bin/finco" doctor || echo "The environment is built; mend the faults above before use"

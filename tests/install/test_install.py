@@ -43,6 +43,7 @@ def test_from_a_wheel_with_no_mpi_library(folder):
 
 
 def test_from_a_git_url_with_and_without_mpirun(folder):
-    programs = install(f"finco-mpi[mpich] @ git+{ROOT.as_uri()}")
+    url = ROOT.as_uri().replace("file://", "git+file://localhost")  # older pips need a host
+    programs = install(f"finco-mpi[mpich] @ {url}")
     run_example(programs, 2)
     run_example(programs, None)
