@@ -1,0 +1,1 @@
+"""Complex classical trajectories: q0 in, end point out."""

@@ -1,0 +1,178 @@
+"""The compiled loop that steps a batch of trajectories, refilling lanes as they finish."""
+
+import cmath
+import math
+from typing import Any
+
+from numba import types
+
+from finco_mpi.dynamics.jit import compiled, helper
+from finco_mpi.dynamics.lanes import LANES, call_expand, load, pointer, store
+from finco_mpi.dynamics.series import ROWS, evaluate, evaluate_lane, get, put, square_norm
+from finco_mpi.dynamics.state import (
+    BRANCH,
+    EVOLVED,
+    FORCE,
+    PHASE,
+    PZ,
+    TIME,
+    Leg,
+    P,
+    Q,
+    Status,
+    Z,
+)
+from finco_mpi.dynamics.steering import channel_offset, guided_step, safe_radius, step_to_point
+
+GOING = -1
+SPARE_ROWS = EVOLVED + 1  # after the series: the state one step on, and the step
+
+
+@helper
+def _prefactor(w: Any, z: int, pz: int, lane: int, gamma: float) -> complex:
+    return complex(2 * gamma * get(w, z, lane) - 1j * get(w, pz, lane))
+
+
+@helper
+def _crossing(old: complex, new: complex) -> int:
+    """±1 if the chord from old to new crosses the negative real axis."""
+    below, now_below = math.copysign(1, old.imag) < 0, math.copysign(1, new.imag) < 0
+    turn = old.real * new.imag - old.imag * new.real
+    if below == now_below or (turn > 0) == below:
+        return 0
+    return -1 if below else 1
+
+
+@helper
+def _turns(w: Any, ahead: int, lane: int, gamma: float) -> int:
+    """Whole turns that the principal argument of xi' misses over this step."""
+    old = _prefactor(w, Z * ROWS, PZ * ROWS, lane, gamma)
+    new, turns = _prefactor(w, ahead + Z, ahead + PZ, lane, gamma), 0
+    if (new * old.conjugate()).real < 0:  # a zero is near, and the chord may pass its wrong side
+        for part in range(1, 8):
+            step = get(w, ahead + EVOLVED, lane) * (part / 8)
+            between = 2 * gamma * evaluate_lane(w, Z * ROWS, lane, step)[0]
+            between -= 1j * evaluate_lane(w, PZ * ROWS, lane, step)[0]
+            turns, old = turns + _crossing(old, between), between
+    return int(turns + _crossing(old, new))
+
+
+@helper
+def _choose(
+    w: Any, lane: int, leg: int, start: Any, target: complex, radius: float, control: Any
+) -> tuple[int, complex]:
+    """The lane's status after its next step, and that step."""
+    metric, gain, _, stray_gamma, stray_limit = control
+    now = get(w, TIME * ROWS, lane)
+    left = target - now
+    if leg == Leg.STRAIGHT:
+        q, p = get(w, Q * ROWS, lane), get(w, P * ROWS, lane)
+        if stray_gamma * q.imag**2 + p.imag**2 / (4 * stray_gamma) > stray_limit:
+            return Status.STRAYED.value, 0j
+        length = math.sqrt(square_norm(left))
+        return (Status.ARRIVED.value, left) if length <= radius else (GOING, left * (radius / length))
+    offset = channel_offset(w, lane, metric)
+    if leg == Leg.SETTLE:
+        room = min(radius, abs(target - start[TIME]) - abs(now - start[TIME]))
+        done = abs(offset) * gain < 0.05 or room < min(radius, abs(offset))
+        return Status.ARRIVED.value if done else GOING, 1j * min(max(offset, -room), room)
+    if leg == Leg.LOOP and (now - start[TIME]).real > min(radius, 1 / gain):
+        found, step = step_to_point(w, lane, metric, radius, start[Q], start[P])
+        if found and (now + step - start[TIME]).real > min(radius, 1 / gain):
+            return Status.CLOSED.value, step
+    step = guided_step(offset, radius, max(left.real, 0.0))
+    return Status.ARRIVED.value if step.real >= left.real else GOING, step
+
+
+@helper
+def _enter(w: Any, lane: int, row: Any, logarithms: Any, widths: Any) -> None:
+    for column in range(EVOLVED):
+        put(w, column * ROWS, lane, row[column])
+    for index in range(len(logarithms)):
+        put(w, logarithms[index], lane, row[BRANCH + index])
+    for index in range(len(widths)):
+        row[PHASE + index] -= cmath.phase(_prefactor(w, Z * ROWS, PZ * ROWS, lane, widths[index]))
+
+
+@helper
+def _leave(w: Any, lane: int, row: Any, logarithms: Any, widths: Any) -> None:
+    for column in range(EVOLVED):
+        row[column] = get(w, column * ROWS, lane)
+    for index in range(len(logarithms)):
+        row[BRANCH + index] = get(w, logarithms[index], lane)
+    for index in range(len(widths)):
+        row[PHASE + index] += cmath.phase(_prefactor(w, Z * ROWS, PZ * ROWS, lane, widths[index]))
+
+
+_INTS = types.int64[::1]
+
+
+@compiled(
+    types.int64(
+        types.intp, types.float64[::1], types.complex128[::1], _INTS, _INTS, _INTS,
+        types.complex128[:, ::1], types.complex128[::1], _INTS, types.int64,
+        types.float64[::1], types.UniTuple(types.float64, 5), types.int64,
+    )
+)  # fmt: skip
+def step_batch(
+    expand: int,
+    table: Any,
+    constants: Any,
+    logarithms: Any,
+    exponents: Any,
+    lanes: Any,
+    states: Any,
+    targets: Any,
+    status: Any,
+    leg: int,
+    widths: Any,
+    control: Any,
+    max_steps: int,
+) -> int:
+    """Advance, in place, each state whose status is ARRIVED. Returns the steps taken."""
+    w, ahead = pointer(table), len(table) // (2 * LANES) - SPARE_ROWS
+    owner, steps, outcome = lanes[:LANES], lanes[LANES : 2 * LANES], lanes[2 * LANES :]
+    owner[:] = -1
+    following, total = 0, 0
+    while True:
+        busy = 0
+        for lane in range(LANES):
+            while owner[lane] < 0 and following < len(states):
+                if status[following] == Status.ARRIVED:
+                    owner[lane], steps[lane] = following, 0
+                    _enter(w, lane, states[following], logarithms, widths)
+                    put(w, TIME * ROWS + 1, lane, 1 + 0j)
+                following += 1
+            busy += owner[lane] >= 0
+        if not busy:
+            return total
+        total += busy
+        call_expand(expand, w, pointer(constants))
+        for lane in range(LANES):
+            step, i = 0j, owner[lane]
+            if i >= 0:
+                radius = safe_radius(w, lane, control[0], control[2], exponents)
+                steps[lane] += 1
+                if not radius > 0:
+                    outcome[lane] = Status.OVERFLOW
+                elif radius * control[1] < 1e-7:
+                    outcome[lane] = Status.SINGULARITY
+                elif steps[lane] > max_steps:
+                    outcome[lane] = Status.STEP_LIMIT
+                else:
+                    outcome[lane], step = _choose(w, lane, leg, states[i], targets[i], radius, control)
+                if outcome[lane] != GOING:
+                    states[i, FORCE] = evaluate_lane(w, P * ROWS, lane, step)[1]
+            put(w, ahead + EVOLVED, lane, step)
+        for column in range(TIME):
+            store(w, ahead + column, evaluate(w, column * ROWS, load(w, ahead + EVOLVED)))
+        store(w, ahead + TIME, load(w, TIME * ROWS) + load(w, ahead + EVOLVED))
+        for lane in range(LANES):
+            for index in range(len(widths) if owner[lane] >= 0 else 0):
+                states[owner[lane], PHASE + index] += math.tau * _turns(w, ahead, lane, widths[index])
+        for column in range(EVOLVED):
+            store(w, column * ROWS, load(w, ahead + column))
+        for lane in range(LANES):
+            if owner[lane] >= 0 and outcome[lane] != GOING:
+                _leave(w, lane, states[owner[lane]], logarithms, widths)
+                status[owner[lane]], owner[lane] = outcome[lane], -1
