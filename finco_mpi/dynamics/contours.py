@@ -1,6 +1,5 @@
 """Contours in complex time: a spine along the nearly real channel, and a spur to each time."""
 
-from dataclasses import dataclass
 from math import inf, tau
 
 import numpy as np
@@ -17,6 +16,7 @@ from finco_mpi.dynamics.state import (
     Z2,
     Leg,
     P,
+    Q,
     S,
     Status,
     Z,
@@ -31,72 +31,65 @@ def prefactor(states: Complexes, gamma: float) -> Complexes:
     return 2 * gamma * states[:, Z] - 1j * states[:, PZ]
 
 
-@dataclass(frozen=True)
-class Arrival:
-    """One row for each requested pair of a trajectory and a time."""
-
-    channel: Complexes  # states where the spur leaves the spine
-    end: Batch  # its PHASE columns hold the unwrapped arg xi' for each width
-    backbone: Reals  # the part of that phase which is smooth in q0 and has no cuts
-
-
 def follow_real_time(
-    integrator: Integrator, start: Batch, rows: Integers, times: Reals, widths: tuple[float, ...]
-) -> Arrival:
+    integrator: Integrator, start: Batch, rows: Integers, times: Reals, gamma: float
+) -> Batch:
     """Carry start[rows[i]] to times[i] along the real axis. `rows` must be sorted."""
-    start = start.take(np.arange(len(start.status)))
-    for index, gamma in enumerate(widths):
-        start.states[:, PHASE + index] = np.angle(prefactor(start.states, gamma))
-    end = _visit(integrator, start, rows, times, Leg.STRAIGHT, widths)
-    return Arrival(end.states, end, end.states[:, PHASE].real)
+    start = start.copy()
+    start.states[:, PHASE] = np.angle(prefactor(start.states, gamma))
+    return _visit(integrator, start, rows, times, Leg.STRAIGHT, gamma)
+
+
+def enter_channel(integrator: Integrator, start: Batch) -> Batch:
+    """The start of the spine: move in imaginary time to where each trajectory is nearly real."""
+    spine, matched = start.copy(), integrator.scales.matched_gamma
+    spine.states[:, PHASE] = np.angle(prefactor(spine.states, matched))
+    depth = DEEPEST_CHANNEL / integrator.scales.frequency
+    integrator.advance(spine, Leg.SETTLE, spine.states[:, TIME] + depth, matched)
+    return spine
 
 
 def follow_channel(
     integrator: Integrator,
-    start: Batch,
+    spine: Batch,
     rows: Integers,
     times: Reals,
-    widths: tuple[float, ...],
-    stray: tuple[float, float] = (1.0, inf),
+    gamma: float,
     fold: bool = True,
-) -> Arrival:
-    """Carry start[rows[i]] to times[i] along the guided contour. `rows` must be sorted.
-
-    The phase of xi' is not continued along the spine, where zeros of xi' would leave islands of
-    the wrong sign. The spine unwraps a round packet's xi', which has no zeros near real phase
-    space; principal arguments then lead from that to the true tangent, and to each width.
-    """
-    matched = integrator.scales.metric / 2
-    spine = start.take(np.arange(len(start.status)))
-    spine.states[:, PHASE] = np.angle(prefactor(spine.states, matched))
-    depth = DEEPEST_CHANNEL / integrator.scales.frequency
-    integrator.advance(spine, Leg.SETTLE, spine.states[:, TIME] + depth, (matched,))
-    settled = spine.states[:, PHASE].real.copy()
-    _swap_in_round_tangent(spine.states, matched)
-
+) -> Batch:
+    """Carry spine[rows[i]] along the channel until Re t is times[i]. `rows` must be sorted."""
+    spine, matched = spine.copy(), integrator.scales.matched_gamma
+    follow_round_tangent(spine.states, matched)
     periods = np.max(times, initial=0) * integrator.scales.frequency / tau
     if fold and periods > FOLD_AFTER and "t" not in integrator.system.potential.variables:
-        end = _visit_folded(integrator, spine, rows, times)
+        stops = _visit_folded(integrator, spine, rows, times)
     else:
-        end = _visit(integrator, spine, rows, times, Leg.GUIDED, (matched,))
-
-    states = end.states
-    unwrapped, round_prefactor = states[:, PHASE].real.copy(), prefactor(states, matched)
-    states[:, [Z, PZ]] = states[:, [Z2, PZ2]]
-    true_prefactor = prefactor(states, matched)
-    phase = unwrapped + np.angle(true_prefactor / round_prefactor)
-    for index, gamma in enumerate(widths):
-        states[:, PHASE + index] = phase + np.angle(prefactor(states, gamma) / true_prefactor)
-    channel = states.copy()
-    integrator.advance(end, Leg.STRAIGHT, times, widths, stray)
-    return Arrival(channel, end, unwrapped - settled[rows])
+        stops = _visit(integrator, spine, rows, times, Leg.GUIDED, matched)
+    follow_true_tangent(stops.states, matched, gamma)
+    return stops
 
 
-def _swap_in_round_tangent(states: Complexes, matched: float) -> None:
-    """Follow the tangent of a round packet with the same xi'; carry the true one along."""
+def follow_round_tangent(states: Complexes, matched: float) -> None:
+    """Unwrap a round packet's xi' from here on, and carry the true tangent along.
+
+    The true xi' has zeros near the spine, and passing them would leave islands of the wrong sign.
+    A round packet's has none near real phase space.
+    """
     size = prefactor(states, matched) / (4 * matched)
     states[:, [Z2, PZ2]] = states[:, [Z, PZ]]
     states[:, Z], states[:, PZ] = size, 2j * matched * size
+
+
+def follow_true_tangent(states: Complexes, matched: float, gamma: float) -> None:
+    """Principal arguments lead back to the true tangent, and then to the width gamma.
+
+    Their cuts point away from real phase space, into the sectors that selection removes.
+    """
+    round_prefactor = prefactor(states, matched)
+    states[:, [Z, PZ]] = states[:, [Z2, PZ2]]
+    true_prefactor = prefactor(states, matched)
+    states[:, PHASE] += np.angle(true_prefactor / round_prefactor)
+    states[:, PHASE] += np.angle(prefactor(states, gamma) / true_prefactor)
 
 
 def _visit(
@@ -105,7 +98,7 @@ def _visit(
     rows: Integers,
     times: Reals,
     leg: Leg,
-    widths: tuple[float, ...],
+    gamma: float,
 ) -> Batch:
     """Walk each spine once, stopping at each of its times in turn."""
     order = np.lexsort((times, rows))
@@ -114,22 +107,23 @@ def _visit(
     for stop in range(turn.max(initial=-1) + 1):
         pairs = order[turn == stop]
         walking = stops.take(order[np.flatnonzero(turn == stop) - bool(stop)])
-        integrator.advance(walking, leg, times[pairs], widths)
+        integrator.advance(walking, leg, times[pairs], gamma)
         stops.states[pairs], stops.status[pairs] = walking.states, walking.status
     return stops
 
 
 def _visit_folded(integrator: Integrator, spine: Batch, rows: Integers, times: Reals) -> Batch:
     """Integrate one loop and one remainder; whole periods only add multiples of the loop's gain."""
-    matched, mass = integrator.scales.metric / 2, integrator.system.mass
-    loop = spine.take(np.arange(len(spine.status)))
-    integrator.advance(loop, Leg.LOOP, times.max(), (matched,))
-    closed: NDArray[np.bool_] = loop.status == Status.CLOSED
+    matched, mass = integrator.scales.matched_gamma, integrator.system.mass
+    loop = spine.copy()
+    home = spine.states[:, Q], spine.states[:, P]
+    integrator.advance(loop, Leg.SEEK, times.max(), matched, point=home)
+    closed: NDArray[np.bool_] = loop.status == Status.MET
     gain = np.where(closed[:, None], loop.states - spine.states, 0)
     period = np.where(closed, gain[:, TIME].real, inf)[rows]
     loops = np.floor((times - spine.states[rows, TIME].real) / period)
     remainder = times - loops * gain[rows, TIME].real
-    stops = _visit(integrator, spine, rows, remainder, Leg.GUIDED, (matched,))
+    stops = _visit(integrator, spine, rows, remainder, Leg.GUIDED, matched)
 
     states = stops.states
     before = prefactor(states, matched)
@@ -155,5 +149,3 @@ def along_flow(
     speed = metric * abs(velocity) ** 2 + abs(force) ** 2 / metric
     shift: Complexes = metric * velocity.conj() * dq + force.conj() * dp / metric
     return shift / (speed + 1e-300)
-
-

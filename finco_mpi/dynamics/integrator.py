@@ -17,7 +17,7 @@ Complexes = NDArray[np.complex128]
 Reals = NDArray[np.float64]
 Integers = NDArray[np.int64]
 
-GAIN = 3.0  # of the steering, in units of the frequency
+STEPS_A_RADIAN = 200  # the most that a trajectory may take
 
 
 @dataclass(frozen=True)
@@ -27,6 +27,11 @@ class Scales:
     frequency: float
     metric: float  # momentum over length; mass × frequency in a harmonic well
 
+    @property
+    def matched_gamma(self) -> float:
+        """The width of a packet that is round in this metric."""
+        return self.metric / 2
+
 
 @dataclass
 class Batch:
@@ -35,8 +40,11 @@ class Batch:
     states: Complexes
     status: Integers
 
-    def take(self, rows: ArrayLike) -> "Batch":
-        return Batch(self.states.take(rows, axis=0), self.status.take(rows))  # type: ignore[arg-type]
+    def take(self, rows: Integers) -> "Batch":
+        return Batch(self.states.take(rows, axis=0), self.status.take(rows))
+
+    def copy(self) -> "Batch":
+        return Batch(self.states.copy(), self.status.copy())
 
 
 class Integrator:
@@ -46,6 +54,7 @@ class Integrator:
         program = generate(system.potential, system.mass)
         self.kernel = load_generated(program.source).expand
         self._slope = system.potential.derivative()
+        self.curvature = self._slope.derivative()
         self._constants = np.array(program.constants, complex)
         self._logarithms = np.array(program.logarithms, np.int64)
         self._exponents = np.array(program.exponents, np.int64)
@@ -66,17 +75,17 @@ class Integrator:
         batch: Batch,
         leg: Leg,
         target: ArrayLike,
-        widths: tuple[float, ...] = (),
-        stray: tuple[float, float] = (1.0, inf),
+        gamma: float,
+        stray: float = inf,
+        point: tuple[ArrayLike, ArrayLike] = (0, 0),
     ) -> None:
-        """Move a batch in place, unwrapping arg(2γZ − iPz) for each γ in `widths`.
+        """Move a batch in place, unwrapping arg(2γZ − iPz).
 
-        With stray = (γ, limit), a straight leg gives up where γ Im q² + Im p² / 4γ passes limit.
+        A straight leg gives up where γ Im q² + Im p² / 4γ passes `stray`.
+        A seeking leg looks for point = (q, p).
         """
-        targets = np.empty(len(batch.status), complex)
-        targets[:] = target
-        gain = GAIN * self.scales.frequency
-        latest = np.nanmax(abs(targets.real), initial=0.0)
+        goals = np.empty((len(batch.status), 3), complex)
+        goals[:, 0], goals[:, 1], goals[:, 2] = target, *point
         self.steps += step_batch(
             self.kernel.address,
             self._table,
@@ -85,10 +94,10 @@ class Integrator:
             self._exponents,
             np.empty(3 * LANES, np.int64),
             batch.states,
-            targets,
+            goals,
             batch.status,
             leg.value,
-            np.array(widths, float),
-            (self.scales.metric, gain, self.tolerance, *stray),
-            int(2000 + 200 * gain * latest),
+            gamma,
+            (self.scales.metric, self.scales.frequency, self.tolerance, stray),
+            STEPS_A_RADIAN,
         )

@@ -7,18 +7,18 @@ from enum import IntEnum
 Q, P, Z, PZ, Z2, PZ2, S, KINETIC, TIME = range(9)
 EVOLVED = 9
 FORCE = 9
-PHASE = 10  # real; one column for each width that is followed
-MAX_WIDTHS = 2
-BRANCH = PHASE + MAX_WIDTHS  # the value of each logarithm in the potential, on its sheet
+PHASE = 10  # real: the unwrapped argument of xi' = 2γZ − iPz
+BRANCH = 11  # onwards: the value of each logarithm in the potential, on its sheet
 
 
 class Status(IntEnum):
     ARRIVED = 0
-    CLOSED = 1  # came back to its start, one period later
+    MET = 1  # passed through the point that it was sent to find
     STRAYED = 2  # too far from real phase space to matter
     SINGULARITY = 3  # the step size collapsed
     OVERFLOW = 4
     STEP_LIMIT = 5
+    OFF_SHEET = 6  # has not reached the barrier, where its sheet begins
 
 
 class Leg(IntEnum):
@@ -26,5 +26,5 @@ class Leg(IntEnum):
 
     STRAIGHT = 0  # to the target
     GUIDED = 1  # along the channel, until Re t is the target's
-    LOOP = 2  # guided, but stop on returning to the start
+    SEEK = 2  # guided, but stop at a given point of phase space
     SETTLE = 3  # in imaginary time to the channel, by at most |target - t|

@@ -59,49 +59,57 @@ def _turns(w: Any, ahead: int, lane: int, gamma: float) -> int:
 
 @helper
 def _choose(
-    w: Any, lane: int, leg: int, start: Any, target: complex, radius: float, control: Any
+    w: Any,
+    lane: int,
+    leg: int,
+    start: complex,
+    goal: Any,
+    radius: float,
+    gamma: float,
+    control: Any,
 ) -> tuple[int, complex]:
     """The lane's status after its next step, and that step."""
-    metric, gain, _, stray_gamma, stray_limit = control
+    metric, frequency, _, stray_limit = control
     now = get(w, TIME * ROWS, lane)
-    left = target - now
+    left = goal[0] - now
     if leg == Leg.STRAIGHT:
         q, p = get(w, Q * ROWS, lane), get(w, P * ROWS, lane)
-        if stray_gamma * q.imag**2 + p.imag**2 / (4 * stray_gamma) > stray_limit:
+        if gamma * q.imag**2 + p.imag**2 / (4 * gamma) > stray_limit:
             return Status.STRAYED.value, 0j
         length = math.sqrt(square_norm(left))
-        return (Status.ARRIVED.value, left) if length <= radius else (GOING, left * (radius / length))
+        return (
+            (Status.ARRIVED.value, left) if length <= radius else (GOING, left * (radius / length))
+        )
     offset = channel_offset(w, lane, metric)
     if leg == Leg.SETTLE:
-        room = min(radius, abs(target - start[TIME]) - abs(now - start[TIME]))
-        done = abs(offset) * gain < 0.05 or room < min(radius, abs(offset))
+        room = min(radius, abs(goal[0] - start) - abs(now - start))
+        done = abs(offset) * frequency < 0.02 or room < min(radius, abs(offset))
         return Status.ARRIVED.value if done else GOING, 1j * min(max(offset, -room), room)
-    if leg == Leg.LOOP and (now - start[TIME]).real > min(radius, 1 / gain):
-        found, step = step_to_point(w, lane, metric, radius, start[Q], start[P])
-        if found and (now + step - start[TIME]).real > min(radius, 1 / gain):
-            return Status.CLOSED.value, step
+    away = min(radius, 0.3 / frequency)  # a loop must not close on its own start
+    if leg == Leg.SEEK and (now - start).real > away:
+        found, step = step_to_point(w, lane, metric, radius, goal[1], goal[2])
+        if found and (now + step - start).real > away:
+            return Status.MET.value, step
     step = guided_step(offset, radius, max(left.real, 0.0))
     return Status.ARRIVED.value if step.real >= left.real else GOING, step
 
 
 @helper
-def _enter(w: Any, lane: int, row: Any, logarithms: Any, widths: Any) -> None:
+def _enter(w: Any, lane: int, row: Any, logarithms: Any, gamma: float) -> None:
     for column in range(EVOLVED):
         put(w, column * ROWS, lane, row[column])
     for index in range(len(logarithms)):
         put(w, logarithms[index], lane, row[BRANCH + index])
-    for index in range(len(widths)):
-        row[PHASE + index] -= cmath.phase(_prefactor(w, Z * ROWS, PZ * ROWS, lane, widths[index]))
+    row[PHASE] -= cmath.phase(_prefactor(w, Z * ROWS, PZ * ROWS, lane, gamma))
 
 
 @helper
-def _leave(w: Any, lane: int, row: Any, logarithms: Any, widths: Any) -> None:
+def _leave(w: Any, lane: int, row: Any, logarithms: Any, gamma: float) -> None:
     for column in range(EVOLVED):
         row[column] = get(w, column * ROWS, lane)
     for index in range(len(logarithms)):
         row[BRANCH + index] = get(w, logarithms[index], lane)
-    for index in range(len(widths)):
-        row[PHASE + index] += cmath.phase(_prefactor(w, Z * ROWS, PZ * ROWS, lane, widths[index]))
+    row[PHASE] += cmath.phase(_prefactor(w, Z * ROWS, PZ * ROWS, lane, gamma))
 
 
 _INTS = types.int64[::1]
@@ -110,8 +118,8 @@ _INTS = types.int64[::1]
 @compiled(
     types.int64(
         types.intp, types.float64[::1], types.complex128[::1], _INTS, _INTS, _INTS,
-        types.complex128[:, ::1], types.complex128[::1], _INTS, types.int64,
-        types.float64[::1], types.UniTuple(types.float64, 5), types.int64,
+        types.complex128[:, ::1], types.complex128[:, ::1], _INTS, types.int64,
+        types.float64, types.UniTuple(types.float64, 4), types.int64,
     )
 )  # fmt: skip
 def step_batch(
@@ -122,12 +130,12 @@ def step_batch(
     exponents: Any,
     lanes: Any,
     states: Any,
-    targets: Any,
+    goals: Any,
     status: Any,
     leg: int,
-    widths: Any,
+    gamma: float,
     control: Any,
-    max_steps: int,
+    steps_a_radian: int,
 ) -> int:
     """Advance, in place, each state whose status is ARRIVED. Returns the steps taken."""
     w, ahead = pointer(table), len(table) // (2 * LANES) - SPARE_ROWS
@@ -140,7 +148,7 @@ def step_batch(
             while owner[lane] < 0 and following < len(states):
                 if status[following] == Status.ARRIVED:
                     owner[lane], steps[lane] = following, 0
-                    _enter(w, lane, states[following], logarithms, widths)
+                    _enter(w, lane, states[following], logarithms, gamma)
                     put(w, TIME * ROWS + 1, lane, 1 + 0j)
                 following += 1
             busy += owner[lane] >= 0
@@ -157,10 +165,12 @@ def step_batch(
                     outcome[lane] = Status.OVERFLOW
                 elif radius * control[1] < 1e-7:
                     outcome[lane] = Status.SINGULARITY
-                elif steps[lane] > max_steps:
+                elif steps[lane] > steps_a_radian * (10 + control[1] * abs(goals[i, 0].real)):
                     outcome[lane] = Status.STEP_LIMIT
                 else:
-                    outcome[lane], step = _choose(w, lane, leg, states[i], targets[i], radius, control)
+                    outcome[lane], step = _choose(
+                        w, lane, leg, states[i, TIME], goals[i], radius, gamma, control
+                    )
                 if outcome[lane] != GOING:
                     states[i, FORCE] = evaluate_lane(w, P * ROWS, lane, step)[1]
             put(w, ahead + EVOLVED, lane, step)
@@ -168,11 +178,11 @@ def step_batch(
             store(w, ahead + column, evaluate(w, column * ROWS, load(w, ahead + EVOLVED)))
         store(w, ahead + TIME, load(w, TIME * ROWS) + load(w, ahead + EVOLVED))
         for lane in range(LANES):
-            for index in range(len(widths) if owner[lane] >= 0 else 0):
-                states[owner[lane], PHASE + index] += math.tau * _turns(w, ahead, lane, widths[index])
+            if owner[lane] >= 0:
+                states[owner[lane], PHASE] += math.tau * _turns(w, ahead, lane, gamma)
         for column in range(EVOLVED):
             store(w, column * ROWS, load(w, ahead + column))
         for lane in range(LANES):
             if owner[lane] >= 0 and outcome[lane] != GOING:
-                _leave(w, lane, states[owner[lane]], logarithms, widths)
+                _leave(w, lane, states[owner[lane]], logarithms, gamma)
                 status[owner[lane]], owner[lane] = outcome[lane], -1

@@ -1,0 +1,1 @@
+"""End points in, ψ out: sampling, caustics, selection and synthesis."""

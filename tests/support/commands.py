@@ -18,7 +18,7 @@ BIN = Path(sys.executable).parent
 HANG_SECONDS = 300  # only ever reached by a hang
 
 # The method of the tests that run the program from end to end.
-END_TO_END_METHOD = "split-operator"
+END_TO_END_METHOD = "finco"
 
 WELL = f"""\
 [system]

@@ -1,0 +1,112 @@
+"""The map from an initial position and a time to an end point, on one sheet."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from math import inf
+
+import numpy as np
+
+from finco_mpi.dynamics.barrier import Barrier
+from finco_mpi.dynamics.contours import (
+    along_flow,
+    enter_channel,
+    follow_channel,
+    follow_real_time,
+    prefactor,
+)
+from finco_mpi.dynamics.integrator import Batch, Complexes, Integers, Integrator, Reals
+from finco_mpi.dynamics.manifold import Manifold
+from finco_mpi.dynamics.state import FORCE, KINETIC, PHASE, PZ, TIME, Leg, P, Q, S, Status, Z
+
+
+class EndPoints:
+    """States of trajectories, read against final coherent states of width gamma."""
+
+    def __init__(self, batch: Batch, gamma: float) -> None:
+        states, self.status, self.gamma = batch.states, batch.status, gamma
+        self.states = states
+        self.q, self.p, self.z, self.pz = (states[:, column] for column in (Q, P, Z, PZ))
+        self.action, self.kinetic_action = states[:, S], states[:, KINETIC]
+        self.time, self.force = states[:, TIME], states[:, FORCE]
+        self.phase = states[:, PHASE].real  # arg xi', unwrapped
+        self.arrived = batch.status == Status.ARRIVED
+
+    @cached_property
+    def xi(self) -> Complexes:
+        return 2 * self.gamma * self.q - 1j * self.p
+
+    @cached_property
+    def xi_prime(self) -> Complexes:
+        return prefactor(self.states, self.gamma)
+
+    @property
+    def q_f(self) -> Reals:
+        return self.xi.real / (2 * self.gamma)
+
+    @property
+    def p_f(self) -> Reals:
+        return -self.xi.imag
+
+    @cached_property
+    def sigma(self) -> Complexes:
+        return 1j * self.action + (self.p**2 - self.p_f**2) / (4 * self.gamma)
+
+    @cached_property
+    def remoteness(self) -> Reals:
+        """Squared distance from real phase space."""
+        return self.gamma * self.q.imag**2 + self.p.imag**2 / (4 * self.gamma)
+
+    def length(self, dq: Complexes, dp: Complexes) -> Reals:
+        """Of a displacement in phase space, in the units of `remoteness`."""
+        return np.asarray(np.sqrt(self.gamma * abs(dq) ** 2 + abs(dp) ** 2 / (4 * self.gamma)))
+
+
+@dataclass(frozen=True)
+class Flow:
+    integrator: Integrator
+    manifold: Manifold
+    guided: bool = True
+    fold: bool = True
+    hop: Barrier | None = None  # set on the second sheet
+
+    def spine(self, q0: Complexes, rows: Integers, times: Reals, gamma: float) -> EndPoints:
+        """Where q0[rows[i]] leaves the spine for times[i]. `rows` must be sorted."""
+        start = self.manifold.start(self.integrator, q0)
+        if not self.guided:
+            return EndPoints(follow_real_time(self.integrator, start, rows, times, gamma), gamma)
+        spine = enter_channel(self.integrator, start)
+        if self.hop is not None:
+            self.hop.hop(self.integrator, spine, times.max(initial=0))
+        stops = follow_channel(self.integrator, spine, rows, times, gamma, self.fold)
+        if self.hop is not None:
+            stops.status[spine.states[rows, TIME].real > times] = Status.OFF_SHEET
+        return EndPoints(stops, gamma)
+
+    def spur(self, spine: EndPoints, times: Reals, stray: float = inf) -> EndPoints:
+        """Go straight to the real time, unless the remoteness passes `stray` first."""
+        batch = Batch(spine.states, spine.status).copy()
+        self.integrator.advance(batch, Leg.STRAIGHT, times, spine.gamma, stray)
+        return EndPoints(batch, spine.gamma)
+
+    def ends(
+        self, q0: Complexes, times: Reals | float, gamma: float, stray: float = inf
+    ) -> EndPoints:
+        """The end point of each q0 at its own time."""
+        each = np.broadcast_to(times, q0.shape).astype(float)
+        return self.spur(self.spine(q0, np.arange(len(q0)), each, gamma), each, stray)
+
+    def lag(self, points: EndPoints) -> Complexes:
+        """d(time)/dq0 along the flow: how far ahead a neighbour is."""
+        return along_flow(self.integrator, points.states, points.z, points.pz)
+
+    def xi_rate(self, points: EndPoints) -> Complexes:
+        """d xi / dt."""
+        return 2 * points.gamma * points.p / self.integrator.system.mass - 1j * points.force
+
+    def xi_prime_rate(self, points: EndPoints) -> Complexes:
+        """d xi' / dt."""
+        speeding = 2 * points.gamma * points.pz / self.integrator.system.mass
+        return np.asarray(speeding + 1j * self.stiffness(points) * points.z)
+
+    def stiffness(self, points: EndPoints) -> Complexes:
+        return self.integrator.curvature(points.q, points.time)

@@ -1,0 +1,51 @@
+"""Gauss rules on the cells of the survey."""
+
+from functools import cache
+
+import numpy as np
+
+from finco_mpi.dynamics.integrator import Complexes, Integers, Reals
+
+HIGHEST_ORDER = 10  # beyond it a cell is cut into pieces
+
+
+def rule_order(size: Reals, log_weight: Reals, tolerance: Reals) -> Integers:
+    """Nodes a side, for cells `size` coherent states across with weights up to e^log_weight."""
+    digits = np.maximum(np.minimum(log_weight, 0) - np.log(tolerance), 1)
+    # The error of a sum of Gaussians falls like a Gaussian, until the edges of selection show.
+    spacing = np.minimum(2.0 / np.sqrt(digits), 10 * np.exp(-digits / 3))
+    order = np.ceil(np.minimum(np.nan_to_num(size), 10) / spacing + 0.1)
+    return np.asarray(np.maximum(np.nan_to_num(order), 1), np.int64)
+
+
+def quarters(cells: Reals) -> Reals:
+    """Cut each cell (rows: Re q0, Im q0, side, ...) into four."""
+    parts = np.repeat(cells, 4, axis=0)
+    parts[:, :2] += (
+        np.tile([[1, 1], [1, -1], [-1, 1], [-1, -1]], (len(cells), 1)) * parts[:, 2:3] / 4
+    )
+    parts[:, 2] /= 2
+    return parts
+
+
+def nodes(cells: Reals) -> tuple[Complexes, Reals, Integers]:
+    """Each node's q0, its area, and the row of its cell."""
+    order = cells[:, 3].astype(np.int64)
+    cell = np.repeat(np.arange(len(cells)), order**2)
+    place = np.arange(len(cell)) - np.repeat(np.cumsum(order**2) - order**2, order**2)
+    offsets, weights = _rules()
+    side = cells[cell, 2]
+    q0 = cells[cell, 0] + 1j * cells[cell, 1] + side * offsets[order[cell], place]
+    return q0, side**2 * weights[order[cell], place], cell
+
+
+@cache
+def _rules() -> tuple[Complexes, Reals]:
+    """Product rules on the unit square, by order. One order more serves to check the others."""
+    shape = (HIGHEST_ORDER + 2, (HIGHEST_ORDER + 1) ** 2)
+    offsets, weights = np.zeros(shape, complex), np.zeros(shape)
+    for order in range(1, HIGHEST_ORDER + 2):
+        x, w = np.polynomial.legendre.leggauss(order)
+        offsets[order, : order**2] = (x + 1j * x[:, None]).ravel() / 2
+        weights[order, : order**2] = np.outer(w, w).ravel() / 4
+    return offsets, weights

@@ -1,0 +1,34 @@
+"""The initial state on a grid that resolves it, with its energy."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+from finco_mpi.problem.initial import landmarks
+from finco_mpi.problem.model import InitialState, System
+from finco_mpi.problem.scan import Reals
+
+POINTS = 2001
+FAINT = 1e-8  # of the peak: where the grid ends
+
+
+@dataclass(frozen=True, eq=False)
+class Packet:
+    x: Reals
+    psi: NDArray[np.complex128]
+    energy: float  # at t = 0
+    energy_spread: float
+
+
+def tabulate(system: System, initial: InitialState) -> Packet:
+    marks = landmarks(initial.psi, system.domain)
+    size = np.nan_to_num(abs(initial.psi(marks)))
+    inside = marks[size > FAINT * size.max()]
+    x = np.linspace(inside[0], inside[-1], POINTS)
+    psi = initial.psi(x) + 0j
+    bend = initial.psi.derivative().derivative()(x)
+    acted = np.nan_to_num(system.potential(x).real * psi - bend / (2 * system.mass))
+    norm = np.vdot(psi, psi).real
+    energy = np.vdot(psi, acted).real / norm
+    return Packet(x, psi, float(energy), float(np.linalg.norm(acted - energy * psi) / norm**0.5))
