@@ -1,8 +1,10 @@
 """Turn a potential into the source of its Taylor-series recurrences."""
 
 from dataclasses import dataclass
+from math import comb
 
 from finco_mpi.dynamics import state
+from finco_mpi.dynamics.derivatives import derivatives
 from finco_mpi.dynamics.series import ROWS
 from finco_mpi.problem.expression import (
     PRIMITIVES,
@@ -37,7 +39,7 @@ def expand(w, c):
         store(w, {PZ2} + k + 1, -by * product(w, {curvature}, {Z2}, k))
         store(w, {S} + k + 1, by * (kinetic + -1.0 * load(w, {value} + k)))
         store(w, {KINETIC} + k + 1, by * kinetic)
-"""
+{hierarchy}"""
 
 
 @dataclass(frozen=True)
@@ -49,17 +51,45 @@ class Program:
     rows: int
     logarithms: list[int]  # series whose sheet must be remembered from step to step
     exponents: list[int]  # arguments of functions that can hide a feature in their tail
+    hierarchy: list[int]  # the evolved series S_2 to S_N; none at order 2, where S_2 = Pz / Z
 
 
-def generate(potential: Expression, mass: float) -> Program:
+def generate(potential: Expression, mass: float, order: int = 2) -> Program:
+    """`order` is the N at which the BOMCA hierarchy is cut off."""
     slope = potential.derivative()
     writer = _Writer(1 / mass)
     wanted = {"value": potential, "slope": slope, "curvature": slope.derivative()}
     rows = {name: writer.write(node) for name, node in wanted.items()}
     for name in ("Q", "P", "Z", "PZ", "Z2", "PZ2", "S", "KINETIC"):
         rows[name] = getattr(state, name) * ROWS
-    source = _TEMPLATE.format(potential=writer.body(), **rows)
-    return Program(source, writer.constants, writer.size, writer.logarithms, writer.exponents)
+    action = {n: writer.new_series() for n in range(2, order + 1) if order > 2}
+    forces = {1: rows["slope"], 2: rows["curvature"]}
+    if action:
+        forces |= dict(enumerate(map(writer.write, derivatives(potential, order)[3:]), 3))
+        forces = {n: writer.with_quantum_term(row, action.get(n + 2)) for n, row in forces.items()}
+        rows |= {"slope": forces[1], "curvature": forces[2]}
+    hierarchy = "".join(_action_recurrence(n, action, forces[n]) for n in action)
+    source = _TEMPLATE.format(potential=writer.body(), hierarchy=hierarchy, **rows)
+    return Program(
+        source,
+        writer.constants,
+        writer.size,
+        writer.logarithms,
+        writer.exponents,
+        [*action.values()],
+    )
+
+
+def _action_recurrence(n: int, action: dict[int, int], force: int) -> str:
+    """dS_n/dt = −force − Σ C(n, j) S_(j+1) S_(n−j+1) / 2m, over 0 < j < n."""
+    terms = [
+        f"{float(comb(n, j))} * product(w, {action[j + 1]}, {action[n - j + 1]}, k)"
+        for j in range(1, (n + 1) // 2)
+    ]
+    if n % 2 == 0:
+        terms.append(f"{comb(n, n // 2) / 2} * square(w, {action[n // 2 + 1]}, k)")
+    rate = f"load(w, {force} + k) + per_mass * ({' + '.join(terms)})"
+    return f"        store(w, {action[n]} + k + 1, -by * ({rate}))\n"
 
 
 class _Writer:
@@ -77,6 +107,18 @@ class _Writer:
             if node not in self._rows and (node.op != "const" or node is root):
                 self._rows[node] = self._write_node(node)
         return self._rows[root]
+
+    def with_quantum_term(self, force: int, action: int | None) -> int:
+        """V_n − i S_(n+2) / 2m."""
+        if action is None:
+            return force
+        return self._series(
+            f"multiply_add(spread(-0.5j * per_mass), load(w, {action} + k), load(w, {force} + k))"
+        )
+
+    def new_series(self) -> int:
+        self.size += ROWS
+        return self.size - ROWS
 
     def body(self) -> str:
         # A chain rule reads only lower orders of its slope, so the slope may be written after it.
@@ -133,19 +175,15 @@ class _Writer:
         return out
 
     def _first_order(self, value: str) -> int:
-        out = self._new_series()
+        out = self.new_series()
         self._lines += ["if k == 0:", "    for lane in range(LANES):"]
         self._lines += [f"        put(w, {out}, lane, {value})", "else:"]
         return out
 
     def _series(self, value: str) -> int:
-        out = self._new_series()
+        out = self.new_series()
         self._lines.append(f"store(w, {out} + k, {value})")
         return out
-
-    def _new_series(self) -> int:
-        self.size += ROWS
-        return self.size - ROWS
 
     def _constant(self, node: Expression) -> str:
         self.constants.append(node.value)

@@ -48,15 +48,20 @@ class Batch:
 
 
 class Integrator:
-    def __init__(self, system: System, scales: Scales, tolerance: float = 1e-9) -> None:
-        self.system, self.scales, self.tolerance = system, scales, tolerance
+    """Order 2 of the BOMCA hierarchy is classical mechanics. Higher ones add quantum forces."""
+
+    def __init__(
+        self, system: System, scales: Scales, tolerance: float = 1e-9, order: int = 2
+    ) -> None:
+        self.system, self.scales, self.tolerance, self.order = system, scales, tolerance, order
         self.steps = 0  # taken so far
-        program = generate(system.potential, system.mass)
+        program = generate(system.potential, system.mass, order)
         self.kernel = load_generated(program.source).expand
         self._slope = system.potential.derivative()
         self.curvature = self._slope.derivative()
         self._constants = np.array(program.constants, complex)
-        self._logarithms = np.array(program.logarithms, np.int64)
+        self._carried = np.array(program.logarithms + program.hierarchy, np.int64)
+        self._hierarchy = np.array(program.hierarchy, np.int64)
         self._exponents = np.array(program.exponents, np.int64)
         size = (program.rows + SPARE_ROWS) * STRIDE
         memory = np.zeros(size + 8)
@@ -64,7 +69,7 @@ class Integrator:
 
     def start(self, q: ArrayLike, p: ArrayLike, curvature: ArrayLike, action: ArrayLike) -> Batch:
         """Trajectories at t = 0, with Z = 1, Pz = curvature and S = action."""
-        states = np.zeros((np.size(q), BRANCH + len(self._logarithms)), complex)
+        states = np.zeros((np.size(q), BRANCH + len(self._carried)), complex)
         states[:, Q], states[:, P], states[:, S] = q, p, action
         states[:, Z], states[:, PZ] = 1, curvature
         states[:, FORCE] = -self._slope(states[:, Q])
@@ -90,8 +95,9 @@ class Integrator:
             self.kernel.address,
             self._table,
             self._constants,
-            self._logarithms,
+            self._carried,
             self._exponents,
+            self._hierarchy,
             np.empty(3 * LANES, np.int64),
             batch.states,
             goals,

@@ -9,6 +9,7 @@ EVOLVED = 9
 FORCE = 9
 PHASE = 10  # real: the unwrapped argument of xi' = 2γZ − iPz
 BRANCH = 11  # onwards: the value of each logarithm in the potential, on its sheet
+# Above BOMCA order 2, the derivatives S_2 to S_N of the action follow as the last columns.
 
 
 class Status(IntEnum):

@@ -28,10 +28,16 @@ def _root(value: float) -> float:
 
 
 @helper
-def safe_radius(w: Any, lane: int, metric: float, tolerance: float, exponents: Any) -> float:
+def safe_radius(
+    w: Any, lane: int, metric: float, tolerance: float, exponents: Any, hierarchy: Any
+) -> float:
     """How far the series may be summed, in any direction."""
     tangent = 1.0 / _size(w, Z, PZ, 0, lane, metric)
     last = _size(w, Q, P, ORDER, lane, metric) + _size(w, Z, PZ, ORDER, lane, metric) * tangent
+    unit = metric
+    for row in hierarchy:
+        unit *= metric  # of |S_n|²
+        last += square_norm(get(w, row + ORDER, lane)) / (unit + square_norm(get(w, row, lane)))
     radius = _root(tolerance * tolerance / (last + 1e-300))
     for row in exponents:
         # Far out on a Gaussian's tail the series sees nothing ahead, and would leap the peak.

@@ -95,20 +95,20 @@ def _choose(
 
 
 @helper
-def _enter(w: Any, lane: int, row: Any, logarithms: Any, gamma: float) -> None:
+def _enter(w: Any, lane: int, row: Any, carried: Any, gamma: float) -> None:
     for column in range(EVOLVED):
         put(w, column * ROWS, lane, row[column])
-    for index in range(len(logarithms)):
-        put(w, logarithms[index], lane, row[BRANCH + index])
+    for index in range(len(carried)):
+        put(w, carried[index], lane, row[BRANCH + index])
     row[PHASE] -= cmath.phase(_prefactor(w, Z * ROWS, PZ * ROWS, lane, gamma))
 
 
 @helper
-def _leave(w: Any, lane: int, row: Any, logarithms: Any, gamma: float) -> None:
+def _leave(w: Any, lane: int, row: Any, carried: Any, gamma: float) -> None:
     for column in range(EVOLVED):
         row[column] = get(w, column * ROWS, lane)
-    for index in range(len(logarithms)):
-        row[BRANCH + index] = get(w, logarithms[index], lane)
+    for index in range(len(carried)):
+        row[BRANCH + index] = get(w, carried[index], lane)
     row[PHASE] += cmath.phase(_prefactor(w, Z * ROWS, PZ * ROWS, lane, gamma))
 
 
@@ -117,7 +117,7 @@ _INTS = types.int64[::1]
 
 @compiled(
     types.int64(
-        types.intp, types.float64[::1], types.complex128[::1], _INTS, _INTS, _INTS,
+        types.intp, types.float64[::1], types.complex128[::1], _INTS, _INTS, _INTS, _INTS,
         types.complex128[:, ::1], types.complex128[:, ::1], _INTS, types.int64,
         types.float64, types.UniTuple(types.float64, 4), types.int64,
     )
@@ -126,8 +126,9 @@ def step_batch(
     expand: int,
     table: Any,
     constants: Any,
-    logarithms: Any,
+    carried: Any,
     exponents: Any,
+    hierarchy: Any,
     lanes: Any,
     states: Any,
     goals: Any,
@@ -137,7 +138,10 @@ def step_batch(
     control: Any,
     steps_a_radian: int,
 ) -> int:
-    """Advance, in place, each state whose status is ARRIVED. Returns the steps taken."""
+    """Advance, in place, each state whose status is ARRIVED. Returns the steps taken.
+
+    `carried` lists the series of the columns from BRANCH on; those in `hierarchy` evolve.
+    """
     w, ahead = pointer(table), len(table) // (2 * LANES) - SPARE_ROWS
     owner, steps, outcome = lanes[:LANES], lanes[LANES : 2 * LANES], lanes[2 * LANES :]
     owner[:] = -1
@@ -148,7 +152,7 @@ def step_batch(
             while owner[lane] < 0 and following < len(states):
                 if status[following] == Status.ARRIVED:
                     owner[lane], steps[lane] = following, 0
-                    _enter(w, lane, states[following], logarithms, gamma)
+                    _enter(w, lane, states[following], carried, gamma)
                     put(w, TIME * ROWS + 1, lane, 1 + 0j)
                 following += 1
             busy += owner[lane] >= 0
@@ -159,7 +163,7 @@ def step_batch(
         for lane in range(LANES):
             step, i = 0j, owner[lane]
             if i >= 0:
-                radius = safe_radius(w, lane, control[0], control[2], exponents)
+                radius = safe_radius(w, lane, control[0], control[2], exponents, hierarchy)
                 steps[lane] += 1
                 if not radius > 0:
                     outcome[lane] = Status.OVERFLOW
@@ -182,7 +186,9 @@ def step_batch(
                 states[owner[lane], PHASE] += math.tau * _turns(w, ahead, lane, gamma)
         for column in range(EVOLVED):
             store(w, column * ROWS, load(w, ahead + column))
+        for row in hierarchy:
+            store(w, row, evaluate(w, row, load(w, ahead + EVOLVED)))
         for lane in range(LANES):
             if owner[lane] >= 0 and outcome[lane] != GOING:
-                _leave(w, lane, states[owner[lane]], logarithms, gamma)
+                _leave(w, lane, states[owner[lane]], carried, gamma)
                 status[owner[lane]], owner[lane] = outcome[lane], -1
