@@ -23,8 +23,10 @@ from finco_mpi.dynamics.jit import compiled
 from finco_mpi.dynamics.lanes import LANES, load, multiply_add, spread, store
 from finco_mpi.dynamics.series import *
 
+SIGNATURE = types.void(types.CPointer(types.float64), types.CPointer(types.complex128))
 
-@compiled(types.void(types.CPointer(types.float64), types.CPointer(types.complex128)), callback=True)
+
+@compiled(SIGNATURE, callback=True)
 def expand(w, c):
     per_mass, zero = c[0].real, spread(0j)
     for k in range(ORDER):

@@ -10,8 +10,8 @@ from collections.abc import Callable
 from typing import Any
 
 from llvmlite import ir
-from numba import types
-from numba.extending import intrinsic, models, overload, register_model
+from numba import extending, types
+from numba.extending import models, overload, register_model
 
 LANES = 8
 STRIDE = 2 * LANES
@@ -19,6 +19,9 @@ STRIDE = 2 * LANES
 _VECTOR = ir.VectorType(ir.DoubleType(), LANES)
 _PAIR = ir.LiteralStructType([_VECTOR, _VECTOR])
 _FUSE = ("contract",)
+
+# numba supplies an intrinsic's first argument, which its own annotations would demand of callers.
+intrinsic: Callable[[Callable[..., Any]], Callable[..., Any]] = extending.intrinsic
 
 
 class LanesType(types.Type):
@@ -136,10 +139,10 @@ def _scale(typing: Any, factor: Any, a: Any) -> Any:
 
 @overload(operator.add, strict=False)
 def _overload_add(a: Any, b: Any) -> Callable[[Any, Any], Any] | None:
-    return (lambda a, b: _add(a, b)) if a == b == lanes else None  # type: ignore[call-arg]
+    return (lambda a, b: _add(a, b)) if a == b == lanes else None
 
 
 @overload(operator.mul, strict=False)
 def _overload_multiply(a: Any, b: Any) -> Callable[[Any, Any], Any] | None:
     real = b == lanes and isinstance(a, types.Float)
-    return (lambda a, b: _scale(a, b)) if real else None  # type: ignore[call-arg]
+    return (lambda a, b: _scale(a, b)) if real else None

@@ -14,6 +14,10 @@ def build_method(run: Run) -> Method:
         from finco_mpi.methods.herman_kluk import HermanKluk
 
         return HermanKluk(run)
+    if run.method.name in ("root-search", "continuation"):
+        from finco_mpi.methods.branches.method import BranchSum
+
+        return BranchSum(run)
     from finco_mpi.methods.finco import Finco
 
     return Finco(run)

@@ -1,0 +1,127 @@
+"""The two methods that sum over branches: root search, and continuation from a mesh."""
+
+from collections import Counter
+from collections.abc import Sequence
+from math import ceil, inf, log, pi
+from typing import Any
+
+import numpy as np
+
+from finco_mpi.dynamics.bomca import Bomca
+from finco_mpi.dynamics.integrator import Integrator, Reals
+from finco_mpi.dynamics.manifold import Manifold, manifolds
+from finco_mpi.errors import InputError
+from finco_mpi.methods.branches.chart import Chart
+from finco_mpi.methods.branches.folds import MOST_A_SEED, find_folds
+from finco_mpi.methods.branches.mesh import cover
+from finco_mpi.methods.branches.summation import Summation
+from finco_mpi.methods.branches.verdict import judge
+from finco_mpi.methods.setting import Setting
+from finco_mpi.phase_space import trust
+from finco_mpi.phase_space.synthesis import Grid
+from finco_mpi.problem.model import Run
+from finco_mpi.work import Frame, RunStage, Tally
+
+SMALLEST_BUDGET = 100
+LARGEST_MESH = 500_000  # trajectories. Every rank holds the cells
+LARGEST_GRID = 8193  # of the points at which the norm and energy are checked
+MESH_FULL = (
+    "the branches need a finer mesh than this method allows: raise sampling.tolerance, or set "
+    'method.name = "finco".'
+)
+
+
+class BranchSum:
+    def __init__(self, run: Run) -> None:
+        if run.sampling.max_trajectories < SMALLEST_BUDGET:
+            raise InputError(
+                f"sampling.max_trajectories: {run.sampling.max_trajectories} is too few to look "
+                f"for branches. Give at least {SMALLEST_BUDGET}."
+            )
+        self.run, self.setting = run, Setting(run)
+        self.searching = run.method.name == "root-search"
+        self.depth = log(1 / run.sampling.tolerance) + 3
+        classical, order = self.setting.integrator, run.method.order
+        terms = manifolds(run.system, run.initial)
+        self.classical = [self._bomca(classical, term) for term in terms]
+        self.higher: Sequence[Bomca | None] = [None] * len(terms)
+        if order > 2:
+            integrator = Integrator(run.system, classical.scales, classical.tolerance, order)
+            self.higher = [self._bomca(integrator, term) for term in terms]
+
+    def chosen_settings(self) -> dict[str, Any]:
+        return {}
+
+    def groups(self, times: Reals) -> Sequence[Reals]:
+        return np.split(times, len(times))
+
+    def solve(self, times: Reals, run_stage: RunStage) -> list[Frame]:
+        return [self._frame(float(t), run_stage) for t in times]
+
+    def _bomca(self, integrator: Integrator, manifold: Manifold) -> Bomca:
+        # The tail of a narrow packet is far from real phase space, yet has weight.
+        squeeze = manifold.gamma / integrator.scales.matched_gamma
+        stray = 20 * self.depth * max(squeeze, 1 / squeeze)
+        return Bomca(integrator, manifold, self.run.method.contour == "guided", stray)
+
+    def _prepare(
+        self, term: int, t: float, run_stage: RunStage
+    ) -> tuple[Summation, Counter[str], set[str]]:
+        """One term of the initial state ready to be summed, what that cost, and any warning."""
+        sampling, chart = self.run.sampling, Chart(self.classical[term], t, self.depth)
+        budget = sampling.max_trajectories // len(self.classical)
+        region = sampling.region or chart.classical.manifold.region(self.depth)
+        error = inf if self.searching else 2 * sampling.tolerance
+        mesh = cover(chart, region, error, min(budget // 2, LARGEST_MESH), run_stage)
+        seeds = mesh.seeds[: budget // (4 * MOST_A_SEED)]
+        folds, searched = find_folds(chart, seeds, run_stage)
+        warnings = {trust.OVER_BUDGET} if len(seeds) < len(mesh.seeds) else set()
+        if mesh.cut_short:
+            warnings.add(trust.OVER_BUDGET if budget // 2 < LARGEST_MESH else MESH_FULL)
+        part = Summation(chart, mesh, folds, self.searching, self.higher[term], term)
+        return part, Counter(mesh=mesh.spent, caustic_search=searched), warnings
+
+    def _check_grid(self, parts: list[Summation]) -> Grid:
+        """Holds and resolves the roots, whatever grid the user wants to see them on."""
+        ends, fastest = [self.run.initial.position], 0.0
+        for part in parts:
+            jets = part.mesh.jets
+            weight = part.chart.log_weight(jets.action_at(jets.q.real))
+            counts = (weight > 2 - self.depth) & (weight < 1)
+            ends += [end for side in part.mesh.spans() for end in side[counts]]
+            fastest = max(fastest, abs(jets.slopes[counts, 0]).max(initial=0))
+        left, right = np.clip([min(ends), max(ends)], *self.setting.window)
+        step = pi / (2 * fastest + 8 * self.run.initial.momentum_spread)
+        points = min(2 * ceil((right - left) / (2 * step)) + 3, LARGEST_GRID)
+        return Grid(left - step, (right - left + 2 * step) / (points - 1), points)
+
+    def _frame(self, t: float, run_stage: RunStage) -> Frame:
+        output, parts, dropped, warnings = self.run.output, [], Counter[str](), set[str]()
+        for term in range(len(self.classical)):
+            part, cost, more = self._prepare(term, t, run_stage)
+            parts.append(part)
+            dropped, warnings = dropped + cost, warnings | more
+        grid, spent = self._check_grid(parts), dropped.total()
+        demand = sum(part.demand(x) for part in parts for x in (grid.x, output.x))
+        rate = (self.run.sampling.max_trajectories - spent) / max(demand, 1)
+        check, result = Tally(), Tally()
+        for part in parts:
+            check.add(run_stage(part.stage("check", grid.x, rate, False)))
+            result.add(run_stage(part.stage("sum", output.x, rate, output.trajectories)))
+        spent += int(check.sums["spent"] + result.sums["spent"])
+        dropped["norm_check"] = int(check.sums["spent"])
+        dropped["mesh"] -= sum(len(np.unique(rows, axis=0)) for rows in result.found.values())
+        for name, count in result.sums.items():
+            if name.startswith("dropped "):
+                dropped[name.removeprefix("dropped ")] += int(count)
+        if check.sums["cut_short"] or result.sums["cut_short"]:
+            warnings.add(trust.OVER_BUDGET)
+
+        signs, doubts = judge(self.setting, grid, check.sums, t)
+        folds = [fold for part in parts for fold in part.folds]
+        caustics = {
+            name: np.array([getattr(fold, name) for fold in folds], complex)
+            for name in ("q0", "q", "kappa")
+        }
+        psi, messages = result.sums["psi"], (*doubts, *sorted(warnings))
+        return Frame(psi, spent, signs, dict(dropped), {"caustics": caustics}, messages)

@@ -1,0 +1,135 @@
+"""ψ on a block of x: find the roots, weigh them, and add them up."""
+
+from collections import Counter, defaultdict
+from dataclasses import dataclass
+from functools import partial
+
+import numpy as np
+
+from finco_mpi.dynamics.bomca import Bomca, Jets
+from finco_mpi.dynamics.integrator import Complexes, Integers, Reals
+from finco_mpi.methods.branches import stokes
+from finco_mpi.methods.branches.chart import Chart, causes
+from finco_mpi.methods.branches.folds import Fold
+from finco_mpi.methods.branches.mesh import Mesh
+from finco_mpi.methods.branches.roots import Ledger, Roots, nearest_trajectories, newton, search
+from finco_mpi.work import Share, Stage, Table
+
+BLOCK = 128  # points of x
+NEGLIGIBLE = 1e-6  # of a multiplier
+SMALL_CORRECTION = 0.1  # the hierarchy is asymptotic: at twice this change of a root it is unused
+
+
+@dataclass(frozen=True, eq=False)
+class _Block:
+    roots: Roots
+    parts: dict[str, Complexes]  # what each root adds to "psi", and to the measures of its error
+    ledger: Ledger
+    from_mesh: bool  # the roots are represented by the mesh's trajectories
+
+
+@dataclass(frozen=True, eq=False)
+class Summation:
+    chart: Chart
+    mesh: Mesh
+    folds: list[Fold]
+    searching: bool  # for the roots, or else extrapolating from the mesh
+    higher: Bomca | None  # above order 2
+    term: int  # of the initial state
+
+    def stage(self, name: str, x: Reals, rate: float, record: bool) -> Stage:
+        """Sums "psi" and parts of it over x. A block may spend `rate` for each guessed root."""
+        firsts = np.arange(0.0, len(x), BLOCK)[:, None]
+        return Stage(name, firsts, partial(self._work, x, rate, record), 1 + len(firsts) // 32)
+
+    def demand(self, x: Reals) -> int:
+        """No fewer than the guessed roots."""
+        first, last = (np.searchsorted(x, end) for end in self.mesh.spans())
+        return int((last - first).sum())
+
+    def _work(self, x: Reals, rate: float, record: bool, tiles: Reals) -> Share:
+        sums: dict[str, Complexes] = defaultdict(lambda: np.zeros(len(x), complex))
+        counts, used, tables = Counter[str](), [], []
+        for first in tiles[:, 0].astype(int):
+            with np.errstate(all="ignore"):
+                block = self._weigh(x[first : first + BLOCK], rate)
+            point, jets, ledger = first + block.roots.point, block.roots.jets, block.ledger
+            for name, values in block.parts.items():
+                np.add.at(sums[name], point, values)
+            counts.update({f"dropped {cause}": n for cause, n in ledger.dropped.items()})
+            counts.update(spent=ledger.spent, cut_short=int(ledger.cut_short))
+            used.append(np.unique(jets.q0[(block.parts["psi"] != 0) & block.from_mesh]))
+            tables.append(self._table(x[point], jets, block.parts["psi"]))
+        table = {name: np.concatenate([part[name] for part in tables]) for name in tables[0]}
+        return Share(
+            {**sums, **{name: np.array(n) for name, n in counts.items()}},
+            {f"used {self.term}": np.concatenate(used)[:, None].view(float)},
+            trajectories=table if record else None,
+        )
+
+    def _weigh(self, x: Reals, rate: float) -> _Block:
+        roots = guesses = nearest_trajectories(self.mesh, x)
+        ledger = Ledger(int(rate * self.demand(x)))
+        if self.searching:
+            roots = search(self.chart, x, guesses, ledger)
+        factors, target = stokes.multipliers(self.chart, self.folds, x, roots), x[roots.point]
+        bare = roots.jets.psi(target) * factors.lightness
+        light = np.isfinite(bare * factors.uniform) & (bare != 0)
+        kept = light & (abs(factors.uniform) > NEGLIGIBLE)
+        if roots is not guesses:
+            ledger.dropped["too_heavy"] += int((~light).sum())
+            ledger.dropped["beyond_stokes_line"] += int((light & ~kept).sum())
+        weight, trusted = np.where(kept, bare * factors.uniform, 0), np.zeros(len(bare))
+        if self.higher is not None:
+            rows = np.flatnonzero(kept & (factors.nearness < 1))
+            rows, ratio, change = self._correct(self.higher, target, roots, rows, ledger)
+            trusted[rows] = stokes.smooth_step(2 - change / SMALL_CORRECTION)
+            trusted *= 1 - factors.nearness
+            weight[rows] += trusted[rows] * (bare[rows] * factors.step[rows] * ratio - weight[rows])
+            ledger.dropped["order_unused"] += int((trusted[rows] == 0).sum()) * self.searching
+        shares = {
+            "psi": np.ones(len(bare)),
+            "caustic_overlap": factors.overlap,
+            "cutoff_error": 1 - factors.lightness,
+            "left_at_order_2": 1 - trusted,
+        }
+        parts = {name: np.where(kept, weight * share, 0) for name, share in shares.items()}
+        return _Block(roots, parts, ledger, roots is guesses)
+
+    def _correct(
+        self, higher: Bomca, target: Reals, roots: Roots, rows: Integers, ledger: Ledger
+    ) -> tuple[Integers, Complexes, Reals]:
+        """The rows that the higher order reaches, its factor on each, and how much it changes."""
+        if self.searching:
+            reached, jets = newton(higher, self.chart, target[rows], roots.q0[rows], ledger)
+        else:
+            q0, copy = np.unique(roots.jets.q0[rows], return_inverse=True)
+            if not ledger.afford(len(q0)):
+                return rows[:0], np.empty(0, complex), np.empty(0)
+            jets = higher.propagate(q0, self.chart.t)
+            ledger.dropped += causes(jets.status[~jets.arrived])
+            reached = np.flatnonzero(jets.arrived[copy])
+            jets = jets.take(copy[reached])
+        rows = rows[reached]
+        classical = roots.jets.take(rows)
+        # The sign of Z^(−1/2) is the classical root's.
+        gain = jets.action_at(target[rows]) - classical.action_at(target[rows])
+        ratio = np.exp(1j * gain) * np.sqrt(classical.z / jets.z)
+        # A trajectory that has passed close to a caustic comes out with quite another S_2.
+        change = np.maximum(abs(ratio - 1), abs(jets.slopes[:, 1] / classical.slopes[:, 1] - 1))
+        finite = np.isfinite(change)
+        return rows[finite], ratio[finite], change[finite]
+
+    def _table(self, target: Reals, jets: Jets, weight: Complexes) -> Table:
+        return {
+            "t": np.full(len(target), self.chart.t),
+            "x": target,
+            "q0": jets.q0,
+            "q": jets.q,
+            "p": jets.slopes[:, 0].copy(),
+            "z": jets.z,
+            "pz": jets.slopes[:, 1] * jets.z,
+            "action": jets.action,
+            "weight": weight,
+            "term": np.full(len(target), self.term, np.int8),
+        }
