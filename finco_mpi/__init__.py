@@ -19,7 +19,16 @@ from finco_mpi.version import VERSION
 if TYPE_CHECKING:
     from finco_mpi.api import run
     from finco_mpi.examples import example_names, example_text
+    from finco_mpi.observables.branches import find_branches
+    from finco_mpi.observables.correlation import autocorrelation, spectrum
+    from finco_mpi.observables.expectation import expectation_values
+    from finco_mpi.observables.export import write_csv
+    from finco_mpi.observables.real_time import reached_in_real_time
+    from finco_mpi.observables.reconstruction import reconstruct
     from finco_mpi.parallel.stopping import Stopped
+    from finco_mpi.plots.animation import save_animation
+    from finco_mpi.plots.carpet import plot_carpet
+    from finco_mpi.plots.curves import plot_spectrum
     from finco_mpi.plots.density import plot_density
     from finco_mpi.problem import load_run, make_run, parse_run
     from finco_mpi.problem.model import Run
@@ -32,14 +41,24 @@ __all__ = [
     "Result",
     "Run",
     "Stopped",
+    "autocorrelation",
     "example_names",
     "example_text",
+    "expectation_values",
+    "find_branches",
     "load_run",
     "make_run",
     "open_result",
     "parse_run",
+    "plot_carpet",
     "plot_density",
+    "plot_spectrum",
+    "reached_in_real_time",
+    "reconstruct",
     "run",
+    "save_animation",
+    "spectrum",
+    "write_csv",
 ]
 
 # Loaded on first use, because every rank pays for every import.
@@ -47,14 +66,24 @@ _HOMES = {
     "Result": "storage.result",
     "Run": "problem.model",
     "Stopped": "parallel.stopping",
+    "autocorrelation": "observables.correlation",
     "example_names": "examples",
     "example_text": "examples",
+    "expectation_values": "observables.expectation",
+    "find_branches": "observables.branches",
     "load_run": "problem",
     "make_run": "problem",
     "open_result": "storage.result",
     "parse_run": "problem",
+    "plot_carpet": "plots.carpet",
     "plot_density": "plots.density",
+    "plot_spectrum": "plots.curves",
+    "reached_in_real_time": "observables.real_time",
+    "reconstruct": "observables.reconstruction",
     "run": "api",
+    "save_animation": "plots.animation",
+    "spectrum": "observables.correlation",
+    "write_csv": "observables.export",
 }
 
 if find_launcher() is not None:  # a lone script keeps its threads

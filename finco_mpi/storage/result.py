@@ -4,6 +4,7 @@ import json
 import os
 from collections.abc import Iterator, Sequence
 from functools import cached_property
+from numbers import Integral
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, NamedTuple, Self
 
@@ -12,6 +13,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from finco_mpi.errors import InputError
+from finco_mpi.problem import make_run
+from finco_mpi.problem.model import Run
 from finco_mpi.storage.layout import FIXED_GROUPS, FORMAT_VERSION, columns
 from finco_mpi.work import Table
 
@@ -87,22 +90,34 @@ class Result:
             if isinstance(item, h5py.Group) and name not in FIXED_GROUPS
         }
 
-    def trajectories(
-        self, time_index: int, names: Sequence[str] | None = None, *, rows: int = 2**16
-    ) -> Iterator[Table]:
-        """The trajectories stored for `t[time_index]`, at most `rows` at once, in no set order."""
+    @cached_property
+    def problem(self) -> Run:
+        """The run that made this result, with every override in place."""
+        return make_run(self.settings)
+
+    def trajectory_rows(self, time_index: int) -> range:
+        """The rows of /trajectories that belong to `t[time_index]`."""
         if not self.has_trajectories:
             raise InputError(
                 f"{self.path} holds no trajectories: run with output.trajectories = true"
             )
+        if not (isinstance(time_index, Integral) and -len(self.t) <= time_index < len(self.t)):
+            raise InputError(
+                f"{self.path} has no time of index {time_index!r}: "
+                f"give a whole number from 0 to {len(self.t) - 1}"
+            )
+        return range(*(int(self._file[f"trajectory_{e}"][time_index]) for e in ("start", "stop")))
+
+    def trajectories(
+        self, time_index: int, names: Sequence[str] | None = None, *, rows: int = 2**16
+    ) -> Iterator[Table]:
+        """The trajectories stored for `t[time_index]`, in the file's order, `rows` at a time."""
+        span = self.trajectory_rows(time_index)
         datasets = columns(self._file["trajectories"])
         if unknown := set(names or ()) - datasets.keys():
             raise InputError(f"no trajectory column {min(unknown)!r}; there are {list(datasets)}")
-        start, stop = (int(self._file[f"trajectory_{e}"][time_index]) for e in ("start", "stop"))
-        return (
-            {name: datasets[name][first : min(first + rows, stop)] for name in names or datasets}
-            for first in range(start, stop, rows)
-        )
+        parts = (slice(first, min(first + rows, span.stop)) for first in span[::rows])
+        return ({name: datasets[name][part] for name in names or datasets} for part in parts)
 
     def to_xarray(self) -> "xarray.Dataset":
         """Everything that lies on t and x, in memory. Needs the `xarray` extra."""

@@ -1,0 +1,76 @@
+"""The trajectories that a result holds for one time."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from finco_mpi.dynamics.flow import EndPoints, Flow
+from finco_mpi.dynamics.integrator import Batch
+from finco_mpi.dynamics.manifold import manifolds
+from finco_mpi.dynamics.state import BRANCH, KINETIC, PHASE, PZ, TIME, P, Q, S, Z
+from finco_mpi.errors import InputError
+from finco_mpi.methods.setting import Setting
+from finco_mpi.problem.model import Run
+from finco_mpi.storage.result import Result
+from finco_mpi.work import Table
+
+PIECE = 2**16  # rows in memory at once
+_STATE = {
+    "t": TIME,
+    "q": Q,
+    "p": P,
+    "z": Z,
+    "pz": PZ,
+    "action": S,
+    "kinetic_action": KINETIC,
+    "phase": PHASE,
+}
+
+
+@dataclass(frozen=True, eq=False)
+class Stored:
+    result: Result
+    time_index: int
+
+    @classmethod
+    def of(cls, result: Result, time_index: int, purpose: str, *methods: str) -> "Stored":
+        """Checked to come from one of the methods that serve the purpose."""
+        if result.method not in methods:
+            raise InputError(
+                f"{purpose} needs the trajectories of {' or '.join(methods)}, and {result.path} "
+                f'was made by {result.method}. Run with method.name = "{methods[0]}".'
+            )
+        result.trajectory_rows(time_index)
+        return cls(result, time_index)
+
+    @cached_property
+    def count(self) -> int:
+        return len(self.result.trajectory_rows(self.time_index))
+
+    @property
+    def t(self) -> float:
+        return float(self.result.t[self.time_index])
+
+    @property
+    def gamma(self) -> float:
+        return float(self.result.diagnostics["gamma_f"][self.time_index])
+
+    def pieces(self) -> Iterator[tuple[slice, Table]]:
+        """Each piece, and its place among this time's rows."""
+        for number, piece in enumerate(self.result.trajectories(self.time_index, rows=PIECE)):
+            yield slice(number * PIECE, (number + 1) * PIECE), piece
+
+    def ends(self, piece: Table) -> EndPoints:
+        """FINCO's end points as they were when it summed them, but for the force."""
+        states = np.zeros((len(piece["t"]), BRANCH), complex)
+        for name, column in _STATE.items():
+            states[:, column] = piece[name]
+        return EndPoints(Batch(states, piece["status"].astype(np.int64)), self.gamma)
+
+
+def flows_of(run: Run, guided: bool = True) -> list[Flow]:
+    """On the classical sheet, for each term of the initial state."""
+    integrator = Setting(run).integrator
+    return [Flow(integrator, term, guided) for term in manifolds(run.system, run.initial)]
