@@ -1,17 +1,18 @@
-"""A barrier in the packet's way, and the second sheet of trajectories that it makes.
+"""A barrier in the packet's way, and the two sheets of trajectories that it makes.
 
 Along the channel a trajectory goes the classical way: back if it is below the top, on if it is
 above. Half a period of the upturned barrier, in imaginary time, leads to the other outcome.
+Each outcome is one sheet, analytic in the energy across the top.
 """
 
 from dataclasses import dataclass
 from math import pi, sqrt
 
 import numpy as np
+from numpy.typing import NDArray
 
-from finco_mpi.dynamics.contours import follow_round_tangent, follow_true_tangent, prefactor
 from finco_mpi.dynamics.integrator import Batch, Complexes, Integrator, Reals
-from finco_mpi.dynamics.state import PHASE, TIME, Leg, P, Q, Status
+from finco_mpi.dynamics.state import FORCE, PZ, TIME, Leg, P, Q, S, Status, Z
 from finco_mpi.problem.model import System
 from finco_mpi.problem.scan import distances
 
@@ -22,7 +23,7 @@ NODES = 48  # of the quadrature between the turning points
 class Crossing:
     """The stretch between the barrier's two turning points, at complex energies."""
 
-    entry: Complexes  # the turning point on the packet's side
+    turning_points: Complexes  # two rows; first the one on the packet's side
     duration: Complexes
     action: Complexes  # K: positive below the top, where tunnelling costs e^−K
     curvature: Complexes  # the integral of V″ over the duration
@@ -60,49 +61,80 @@ class Barrier:
             duration = pi / NODES * mass / factor
             action = pi / NODES * (factor * (half * np.sin(angle)) ** 2).sum(axis=1)
         curvature = (duration * bend(x)).sum(axis=1)
-        return Crossing(self.position + offset[0], duration.sum(axis=1), action, curvature)
+        return Crossing(self.position + offset, duration.sum(axis=1), action, curvature)
 
-    def hop(self, integrator: Integrator, spine: Batch, latest: float) -> None:
-        """Take trajectories from the start of their spine to the start of the second sheet."""
-        states, mass, matched = spine.states, self.system.mass, integrator.scales.matched_gamma
+    def cross(
+        self, integrator: Integrator, spine: Batch, transmitted: bool, latest: float
+    ) -> tuple[Batch, Reals]:
+        """Take trajectories from the start of their spine to where they leave the barrier.
+
+        Also returns the real time at which each reaches it.
+        """
+        after, mass, gamma = spine.copy(), self.system.mass, integrator.scales.matched_gamma
+        states = after.states
         energy = states[:, P] ** 2 / (2 * mass) + self.system.potential(states[:, Q])
+        energy_slope = states[:, P] * states[:, PZ] / mass - states[:, FORCE] * states[:, Z]
         crossing = self.crossing(energy)
         below = crossing.action.real > 0
-        over = self.side * np.sqrt(2 * mass * (energy - self.height))
-        point = np.where(below, crossing.entry, self.position), np.where(below, 0, over)
-        follow_round_tangent(states, matched)
-        integrator.advance(spine, Leg.SEEK, latest, matched, point=point)
-        follow_true_tangent(states, matched, matched)
-        met = (spine.status == Status.MET) & np.isfinite(crossing.duration)
-        spine.status[:] = np.where(met, Status.ARRIVED, Status.OFF_SHEET)
+        gate = np.where(below, crossing.turning_points[0], self.position)
+        times = self._approach(states, energy, gate)
+        arrival = times[:, -1].real
+        reaches = (states[:, P].real * self.side > 0) & (arrival > 0) & (arrival <= latest)
+        reaches &= np.isfinite(crossing.duration)
+        after.status[~reaches] = Status.OFF_SHEET
+        for waypoint in times.T:
+            integrator.advance(after, Leg.STRAIGHT, waypoint, gamma)
+        hop = np.where(below, -1j, 1j) * crossing.duration * (below == transmitted)
+        integrator.advance(after, Leg.STRAIGHT, states[:, TIME] + hop, gamma)
 
-        # The hop reverses the flow. A zero of xi' lies right on it, so its side is set by rule.
-        turn = np.where(below, -1, 1)
-        phase, before = states[:, PHASE].copy(), prefactor(states, matched)
-        integrator.advance(
-            spine, Leg.STRAIGHT, states[:, TIME] + 1j * turn * crossing.duration, matched
+        # An action W(E) is a delay of dW/dE. This one cancels the endless classical stay at the top.
+        step = 1e-3 * (energy - self.height)
+        behind, action, ahead = (self._echo_action(energy + n * step, below) for n in (-1, 0, 1))
+        delay = (ahead - behind) / (2 * step)
+        lag = (ahead - 2 * action + behind) / step**2 * energy_slope
+        states[:, TIME] += delay
+        states[:, S] += action - energy * delay
+        states[:, Z] -= lag * states[:, P] / mass
+        states[:, PZ] -= lag * states[:, FORCE]
+        return after, np.where(reaches, arrival, np.inf)
+
+    def _approach(self, states: Complexes, energy: Complexes, gate: Complexes) -> Complexes:
+        """Complex times at which the trajectories pass points on a straight line to the gate."""
+        mass, distance = self.system.mass, (gate - states[:, Q])[:, None]
+        root = (
+            1 - (np.arange(NODES) + 0.5) / NODES
+        )  # of the distance left; it tames a turning point
+        squared = (
+            2 * mass * (energy[:, None] - self.system.potential(gate[:, None] - distance * root**2))
         )
-        states[:, PHASE] = phase + turn * pi + np.angle(-prefactor(states, matched) / before)
+        ratio = squared / states[:, P, None] ** 2
+        momentum = (
+            states[:, P, None] * np.sqrt(abs(ratio)) * np.exp(0.5j * np.unwrap(np.angle(ratio)))
+        )
+        elapsed = np.cumsum(2 * mass * distance * root / (NODES * momentum), axis=1)
+        return np.asarray(states[:, TIME, None] + elapsed[:, NODES // 8 - 1 :: NODES // 8])
 
-    def uniform_factor(self, energy: Complexes, hopped: bool) -> Complexes:
-        """Repeated hops, summed as for a parabolic barrier, and K to the next order in ħ."""
+    def _echo_action(self, energy: Complexes, below: NDArray[np.bool_]) -> Complexes:
+        """What any number of further hops add up to. It is exact for a parabolic barrier."""
         from scipy.special import loggamma
 
-        step = 1e-4 * (abs(energy - self.height) + abs(energy.imag) + self._quantum)
-        here, ahead = self.crossing(energy), self.crossing(energy + step)
-        shift = (ahead.curvature - here.curvature) / step / (24 * self.system.mass)
-        sign = np.where(here.action.real > 0, 1, -1)
-        quanta = (here.action + shift) / pi
+        quanta, sign = self.crossing(energy).action / pi, np.where(below, 1, -1)
         stirling = 1j * quanta * (np.log(sign * quanta) - 1) - sign * pi * quanta / 2
-        factor = np.exp(loggamma(0.5 + 1j * quanta) - stirling - hopped * sign * shift)
-        return np.asarray(np.where(np.isfinite(factor), factor / sqrt(2 * pi), 1))
+        return np.asarray(-1j * (loggamma(0.5 + 1j * quanta) - stirling - np.log(2 * pi) / 2))
 
-    def attenuation(self, energy: Complexes) -> Reals:
-        """−ln of the amplitude that a hop costs."""
-        return np.asarray(np.nan_to_num(abs(self.crossing(energy).action.real), nan=np.inf))
+    def reaches_back_to(self, q0: Complexes) -> NDArray[np.bool_]:
+        """Starts that lie in the barrier's own complex continuation, and so are not before it."""
+        level = self.system.potential(q0.real).real
+        return np.asarray(~(abs(self.system.potential(q0) - level) < (self.height - level) / 2))
+
+    def attenuation(self, energy: Complexes, transmitted: bool) -> Reals:
+        """−ln of the amplitude of an outcome. With no far side at that energy, nothing passes."""
+        action = np.nan_to_num(self.crossing(energy).action.real, nan=np.inf, posinf=1e300)
+        return np.asarray(np.logaddexp(0, 2 * action * (1 if transmitted else -1)) / 2)
 
     @property
-    def _quantum(self) -> float:
+    def frequency(self) -> float:
+        """Of the upturned top."""
         bend = self.system.potential.derivative().derivative()(self.position).real
         return sqrt(-bend / self.system.mass)
 

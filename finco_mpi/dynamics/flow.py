@@ -67,7 +67,8 @@ class Flow:
     manifold: Manifold
     guided: bool = True
     fold: bool = True
-    hop: Barrier | None = None  # set on the second sheet
+    barrier: Barrier | None = None
+    transmitted: bool = False  # the barrier's second sheet; the first comes in and is reflected
 
     def spine(self, q0: Complexes, rows: Integers, times: Reals, gamma: float) -> EndPoints:
         """Where q0[rows[i]] leaves the spine for times[i]. `rows` must be sorted."""
@@ -75,11 +76,23 @@ class Flow:
         if not self.guided:
             return EndPoints(follow_real_time(self.integrator, start, rows, times, gamma), gamma)
         spine = enter_channel(self.integrator, start)
-        if self.hop is not None:
-            self.hop.hop(self.integrator, spine, times.max(initial=0))
         stops = follow_channel(self.integrator, spine, rows, times, gamma, self.fold)
-        if self.hop is not None:
-            stops.status[spine.states[rows, TIME].real > times] = Status.OFF_SHEET
+        if self.barrier is None:
+            return EndPoints(stops, gamma)
+
+        after, arrival = self.barrier.cross(
+            self.integrator, spine, self.transmitted, times.max(initial=0)
+        )
+        past = arrival[rows] <= times
+        beyond = follow_channel(self.integrator, after, rows[past], times[past], gamma, False)
+        # Zeros of xi' crowd the barrier. Past it, xi' is that of free flight or its mirror image.
+        first, mirror = prefactor(start.states, gamma)[rows[past]], 0 if self.transmitted else np.pi
+        turn = np.angle(prefactor(beyond.states, gamma) / first * np.exp(-1j * mirror))
+        beyond.states[:, PHASE] = np.angle(first) + turn + mirror
+        if self.transmitted:
+            stops.status[:] = Status.OFF_SHEET
+        stops.states[past], stops.status[past] = beyond.states, beyond.status
+        stops.status[self.barrier.reaches_back_to(q0)[rows]] = Status.OFF_SHEET
         return EndPoints(stops, gamma)
 
     def spur(self, spine: EndPoints, times: Reals, stray: float = inf) -> EndPoints:

@@ -1,5 +1,6 @@
 """The initial manifold: p = S′(q0) with S = −i ln ψ0, for complex q0."""
 
+from functools import cached_property
 from math import log, sqrt
 
 import numpy as np
@@ -23,6 +24,7 @@ class Manifold:
         self.curvature = self.momentum.derivative()
         self.energy = self.momentum**2 / (2 * system.mass) + system.potential
         self.energy_slope = self.energy.derivative()
+        self.energy_bend = self.energy_slope.derivative()
         self.centre = shape.position
         self.gamma = shape.momentum_spread / (2 * shape.position_spread)
         self._x = tabulate(system, shape).x
@@ -44,6 +46,11 @@ class Manifold:
             inside = self._x[self._log_size > self.log_peak - depth]
             left, right = min(left, inside[0]), max(right, inside[-1])
         return complex(left, -reach), complex(right, reach)
+
+    @cached_property
+    def critical_points(self) -> Complexes:
+        """Where dE/dq0 vanishes. In time a caustic approaches each."""
+        return self.zeros_of(self.energy_slope, 3)
 
     def zeros_of(self, function: Expression, widths: float) -> Complexes:
         """The distinct zeros within some widths 1/√γ of the centre."""

@@ -13,7 +13,6 @@ from finco_mpi.dynamics.flow import EndPoints
 from finco_mpi.dynamics.integrator import Complexes, Reals
 from finco_mpi.methods.setting import Setting
 from finco_mpi.phase_space import trust
-from finco_mpi.phase_space.level_shift import level_shift
 from finco_mpi.phase_space.synthesis import Grid
 from finco_mpi.problem.model import Run
 from finco_mpi.work import Frame, RunStage, Share, Stage
@@ -28,13 +27,10 @@ class HermanKluk:
 
     def __init__(self, run: Run) -> None:
         self.run, self.setting = run, Setting(run)
-        initial, packet = run.initial, self.setting.packet
+        initial = run.initial
         self.gamma = run.method.gamma_f or initial.momentum_spread / (2 * initial.position_spread)
         self.floor = run.sampling.tolerance / 10  # of the overlap with the initial state
         self.box = self._occupied_box()
-        self.shift = level_shift(
-            run.system, initial.position, packet, self.setting.scales.frequency
-        )
 
     def chosen_settings(self) -> dict[str, Any]:
         return {"gamma_f": self.gamma}
@@ -76,14 +72,12 @@ class HermanKluk:
         return [frames[t] for t in times]
 
     def _frame(self, t: float, grid: Grid, psi: Complexes, change: float, lost: float) -> Frame:
-        signs = trust.conservation(self.run.system, self.setting.packet, grid, psi)
+        signs = self.setting.signs(t, grid, psi)
         signs |= {"sampling_error": change, "failed_weight": sqrt(lost)}
-        signs["barrier_leak"] = self.setting.leak(t, None)
-        signs["missing_phase"] = float(abs(self.shift(self.setting.packet.energy)) * t)
         signs["error_estimate"], warnings = trust.verdict(signs)
         if change >= self.run.sampling.tolerance:
             warnings += (trust.OVER_BUDGET,)
-        signs |= self.setting.scattering(grid, psi) | {"gamma_f": self.gamma}
+        signs["gamma_f"] = self.gamma
         return Frame(grid.resample(psi, self.run.output.x), diagnostics=signs, warnings=warnings)
 
     def _overlaps(self, q: Reals, p: Reals) -> Complexes:
@@ -142,7 +136,7 @@ class HermanKluk:
         area = (right - left) * (high - low) / size
         with np.errstate(all="ignore"):
             amplitude = np.sqrt(abs(ends.xi_prime) / (4 * self.gamma)) * area / tau * overlap[rows]
-            weight = amplitude * np.exp(1j * ends.action.real + 0.5j * ends.phase)
+            weight = amplitude * np.exp(1j * ends.action.real - 0.5j * ends.phase)
         probability = abs(overlap[rows]) ** 2 * area / tau
         table = {"moment": moments, "q0": q[rows], "p0": p[rows], "probability": probability}
         return table | {"weight": np.where(ends.arrived, weight, 0)}, ends

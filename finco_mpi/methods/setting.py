@@ -9,6 +9,8 @@ from finco_mpi.dynamics.barrier import Barrier, barriers
 from finco_mpi.dynamics.integrator import Complexes, Integrator, Reals
 from finco_mpi.dynamics.scales import natural_scales
 from finco_mpi.errors import InputError
+from finco_mpi.phase_space import trust
+from finco_mpi.phase_space.level_shift import LevelShift, level_shift
 from finco_mpi.phase_space.synthesis import Grid
 from finco_mpi.problem.model import Run
 from finco_mpi.problem.orbit import turning_points
@@ -27,7 +29,8 @@ class Setting:
                 f"system.domain: the packet reaches its end at x = {end:g}, where trajectories "
                 'would have to reflect or collide. Set method.name = "split-operator".'
             )
-        self.scales = natural_scales(system, initial, self.packet)
+        duration = float(run.output.times.max())
+        self.scales, self.gamma = natural_scales(system, initial, self.packet, duration)
         tolerance = min(1e-8, 1e-4 * run.sampling.tolerance)
         self.integrator = Integrator(system, self.scales, max(tolerance, 1e-13))
 
@@ -64,15 +67,33 @@ class Setting:
             return None
         return max(ahead, key=lambda barrier: barrier.height)
 
-    def scattering(self, grid: Grid, psi: Complexes) -> dict[str, float]:
-        """The probabilities on the two sides of the obstacle, if there is one."""
-        if self.obstacle is None:
-            return {}
-        beyond = (grid.x - self.obstacle.position) * self.obstacle.side > 0
-        return {
-            "transmission": grid.norm(psi[beyond]) ** 2,
-            "reflection": grid.norm(psi[~beyond]) ** 2,
-        }
+    @cached_property
+    def level_shift(self) -> LevelShift:
+        system, position = self.run.system, self.run.initial.position
+        return level_shift(system, position, self.packet, self.scales.frequency)
+
+    def signs(
+        self,
+        t: float,
+        grid: Grid,
+        psi: Complexes,
+        treated: Barrier | None = None,
+        shifted: bool = False,
+    ) -> dict[str, float]:
+        """The diagnostics that need only ψ, and whether its method had a barrier and level shifts."""
+        signs = trust.conservation(self.run.system, self.packet, grid, psi)
+        signs["barrier_leak"] = self.leak(t, treated)
+        phase = float(abs(self.level_shift(self.packet.energy)) * t)
+        signs["level_shift" if shifted else "missing_phase"] = phase
+        if self.obstacle is not None:
+            beyond = (grid.x - self.obstacle.position) * self.obstacle.side > 0
+            signs["transmission"] = grid.norm(psi[beyond]) ** 2
+            heights = self.run.system.potential(np.append(grid.x, self.obstacle.position)).real
+            slopes = abs(np.gradient(heights[:-1]))
+            touching = (slopes > 0.05 * slopes.max()) | (heights[:-1] > heights[-1] - slopes.max())
+            signs["barrier_contact"] = grid.norm(psi[touching])
+            signs["reflection"] = grid.norm(psi[~beyond]) ** 2
+        return signs
 
     def leak(self, t: float, treated: Barrier | None) -> float:
         """The amplitude that untreated barriers let through, or turn back, by a time."""
@@ -95,5 +116,10 @@ class Setting:
         q = initial.position + initial.position_spread * line
         p = initial.momentum + initial.momentum_spread * line[:, None]
         energy = (system.potential(q).real + p**2 / (2 * system.mass)).ravel() + 0j
-        amplitudes = [np.exp(-barrier.attenuation(energy)) for barrier in self.barriers]
+        amplitudes = [
+            np.exp(
+                -np.maximum(barrier.attenuation(energy, True), barrier.attenuation(energy, False))
+            )
+            for barrier in self.barriers
+        ]
         return np.outer(weights, weights).ravel() / tau, amplitudes

@@ -101,12 +101,14 @@ def _newton(plane: Plane, at_foot: bool, seeds: Reals) -> Share:
     for _ in range(NEWTON_STEPS):
         spent += 2 * plane.per_time(moments)
         with np.errstate(all="ignore"):
-            here, curvature, step = _newton_step(plane, at_foot, q0, 1e-5 * reach, moments)
-            kappa = _kappa(plane, q0, here, curvature)
+            here, cube, step = _newton_step(plane, at_foot, q0, 1e-5 * reach, moments)
+            kappa = _kappa(plane, q0, here, cube)
             q0 = q0 - step * np.minimum(1, 0.4 * reach / abs(step) if at_foot else 1)
             going = here.arrived & (abs(q0 - seed) < reach)
             done = going & (abs(kappa * step) < 5e-3) & (abs(step) < 0.02 * reach)
             stretch = abs(here.z) * sqrt(plane.gamma / plane.flow.manifold.gamma)
+            if plane.flow.barrier:  # a free packet's caustics are all made by the barrier
+                stretch += 1
             acts = done & ((plane.log_weight(here) < HEAVIEST) | (stretch < 1))
         columns = [moments, q0.real, q0.imag, kappa.real, kappa.imag, stretch]
         found.append(np.column_stack(columns)[acts])
@@ -119,23 +121,24 @@ def _newton(plane: Plane, at_foot: bool, seeds: Reals) -> Share:
 def _newton_step(
     plane: Plane, at_foot: bool, q0: Complexes, shift: Reals, moments: Integers
 ) -> tuple[EndPoints, Complexes, Complexes]:
-    """End points, xi'' and the step to a zero of xi'."""
+    """End points, kappa³ = −Z xi'' / 2, and the step to a zero of xi'."""
     flow, times = plane.flow, plane.times[moments]
     here, beside = (flow.spine(z, np.arange(len(z)), times, plane.gamma) for z in (q0, q0 + shift))
     if not at_foot:
         here, beside = (flow.spur(foot, times, 3 * plane.stray) for foot in (here, beside))
-    later = beside.time - here.time
+    later, mass = beside.time - here.time, flow.integrator.system.mass
     curvature = (beside.xi_prime - later * flow.xi_prime_rate(here) - here.xi_prime) / shift
-    slope = curvature
     if at_foot:  # xi' / (d xi / dt) is nearly linear over many windings of xi' itself
-        slope = curvature - here.xi_prime * flow.xi_prime_rate(here) / flow.xi_rate(here)
-    return here, curvature, here.xi_prime / slope
+        curvature -= here.xi_prime * flow.xi_prime_rate(here) / flow.xi_rate(here)
+    step = here.xi_prime / curvature
+    z_there = here.z - step * (beside.z - later * here.pz / mass - here.z) / shift
+    return here, -z_there * curvature / 2, step
 
 
-def _kappa(plane: Plane, q0: Complexes, here: EndPoints, curvature: Complexes) -> Complexes:
-    """The cube root of −Z xi'' / 2 whose u > 0 leads towards real phase space, at both ends."""
+def _kappa(plane: Plane, q0: Complexes, here: EndPoints, cube: Complexes) -> Complexes:
+    """The cube root whose u > 0 leads towards real phase space, at both ends."""
     manifold = plane.flow.manifold
-    roots = (-here.z * curvature / 2)[:, None] ** (1 / 3) * np.exp(2j * pi * np.arange(3) / 3)
+    roots = cube[:, None] ** (1 / 3) * np.exp(2j * pi * np.arange(3) / 3)
     uphill = manifold.gamma * q0.imag + manifold.momentum(q0).imag * manifold.curvature(q0) / (
         4 * manifold.gamma
     )

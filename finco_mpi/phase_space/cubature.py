@@ -5,7 +5,9 @@ from functools import cache
 import numpy as np
 
 from finco_mpi.dynamics.integrator import Complexes, Integers, Reals
+from finco_mpi.phase_space.plane import Plane
 
+SPACING, ALGEBRAIC, EXTRA = 1.3, 10.0, 0.1
 HIGHEST_ORDER = 10  # beyond it a cell is cut into pieces
 
 
@@ -13,9 +15,22 @@ def rule_order(size: Reals, log_weight: Reals, tolerance: Reals) -> Integers:
     """Nodes a side, for cells `size` coherent states across with weights up to e^log_weight."""
     digits = np.maximum(np.minimum(log_weight, 0) - np.log(tolerance), 1)
     # The error of a sum of Gaussians falls like a Gaussian, until the edges of selection show.
-    spacing = np.minimum(2.0 / np.sqrt(digits), 10 * np.exp(-digits / 3))
-    order = np.ceil(np.minimum(np.nan_to_num(size), 10) / spacing + 0.1)
+    spacing = np.minimum(SPACING / np.sqrt(digits), ALGEBRAIC * np.exp(-digits / 3))
+    order = np.ceil(np.minimum(np.nan_to_num(size), 10) / spacing + EXTRA)
     return np.asarray(np.maximum(np.nan_to_num(order), 1), np.int64)
+
+
+def within_budget(plane: Plane, cells: Reals, budget: Reals) -> tuple[Reals, bool]:
+    """The cells, with lower orders if propagating every node could pass some time's budget."""
+    rows, moments = plane.pairs(cells[:, 4])
+    # Nodes, the check at one order more, and a ring that may prove useless.
+    wanted = plane.per_time(moments, 1.3 * cells[rows, 3] ** 2 + 2)
+    share = np.min(np.maximum(budget, 0) / np.maximum(wanted, 1))
+    if share >= 1:
+        return cells, False
+    coarse = cells.copy()
+    coarse[:, 3] = np.maximum(np.floor(cells[:, 3] * np.sqrt(share)), 1)
+    return coarse, True
 
 
 def quarters(cells: Reals) -> Reals:
@@ -28,9 +43,13 @@ def quarters(cells: Reals) -> Reals:
     return parts
 
 
-def nodes(cells: Reals) -> tuple[Complexes, Reals, Integers]:
+def rule(order: int) -> Complexes:
+    """The nodes' offsets from the centre of a cell, in sides."""
+    return _rules()[0][order, : order**2]
+
+
+def nodes(cells: Reals, order: Integers) -> tuple[Complexes, Reals, Integers]:
     """Each node's q0, its area, and the row of its cell."""
-    order = cells[:, 3].astype(np.int64)
     cell = np.repeat(np.arange(len(cells)), order**2)
     place = np.arange(len(cell)) - np.repeat(np.cumsum(order**2) - order**2, order**2)
     offsets, weights = _rules()

@@ -1,35 +1,33 @@
 """The FINCO integral over the cells of a survey."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 
-from finco_mpi.dynamics.flow import EndPoints
-from finco_mpi.dynamics.integrator import Complexes, Integers, Reals
+from finco_mpi.dynamics.integrator import Complexes, Reals
 from finco_mpi.dynamics.state import Status
-from finco_mpi.phase_space.cubature import HIGHEST_ORDER, nodes, quarters
+from finco_mpi.phase_space.cubature import HIGHEST_ORDER, quarters
 from finco_mpi.phase_space.plane import Plane
+from finco_mpi.phase_space.samples import Sampler, Samples
 from finco_mpi.phase_space.selection import Mask, Selected, Selection, bare_weights
 from finco_mpi.phase_space.synthesis import Grid
 from finco_mpi.work import Share, Stage, Table
 
 FAILURES = (Status.SINGULARITY, Status.OVERFLOW, Status.STEP_LIMIT)
-Correction = Callable[[Complexes, Reals], Complexes]  # of q0 and the time
+LOSSES = (Status.STRAYED, Status.OFF_SHEET, *FAILURES)
+BATCH_SAMPLES = 150_000  # bounds a rank's memory
+GOLDEN_SECTION = (5**0.5 - 1) / 2
+Correction = Callable[[Samples], Complexes]
 
 
 @dataclass(frozen=True, eq=False)
-class _Nodes:
-    """One row for each pair of a node and a time."""
-
-    cell: Integers
-    moments: Integers
-    q0: Complexes
-    area: Reals
-    ends: EndPoints
+class _Weighed:
+    samples: Samples
     selected: Selected
     correction: Complexes
-    bare: Complexes
+    bare: Complexes  # the weight before selection
     dropped: dict[str, Mask]
     kept: Mask
 
@@ -42,121 +40,97 @@ class Integral:
     grid: Grid
 
     def stage(self, cells: Reals) -> Stage:
-        """Sums "psi", and changes of it that measure its errors; counts as "dropped <cause>"."""
+        """Sums "psi", changes of it that measure its errors, and counts ("dropped <cause>")."""
         # A scattered sample of the cells is done again, with a rule one order higher.
         stride = int(np.clip(len(cells) // 100, 2, 16))
-        checked = np.arange(len(cells)) * 0.6180339887498949 % 1 < 1 / stride
-        tiles = np.column_stack([cells, checked * np.sqrt(stride)])
-        return Stage("sum", tiles, lambda batch: self._work(batch, self._sum), self._batch(cells))
+        checked = np.arange(len(cells)) * GOLDEN_SECTION % 1 < 1 / stride
+        return self._stage("sum", np.column_stack([cells, checked * np.sqrt(stride)]), self._sum)
 
     def record_stage(self, cells: Reals, labels: dict[str, int]) -> Stage:
-        """Yields the table of trajectories, with constant columns for the labels."""
+        """Yields the table of samples, with a constant column for each label."""
+        return self._stage("record", cells, partial(self._record, labels))
 
-        def record(tiles: Reals) -> Share:
-            return Share(trajectories=self._table(self._evaluate(tiles), labels))
+    def _stage(self, name: str, tiles: Reals, task: Callable[[Reals], Share]) -> Stage:
+        def work(batch: Reals) -> Share:
+            large = batch[:, 3] > HIGHEST_ORDER
+            more = quarters(batch[large])
+            more[:, 3] = np.ceil(more[:, 3] / 2)
+            with np.errstate(all="ignore"):
+                return replace(Share() if large.all() else task(batch[~large]), more=more)
 
-        return Stage("record", cells, lambda batch: self._work(batch, record), self._batch(cells))
+        moments = len(self.plane.pairs(tiles[:, 4])[1]) / max(len(tiles), 1)
+        each = moments * np.minimum(tiles[:, 3], HIGHEST_ORDER).max(initial=1) ** 2
+        return Stage(name, tiles, work, max(int(BATCH_SAMPLES / max(each, 1)), 1))
 
-    def _batch(self, cells: Reals) -> int:
-        largest = min(cells[:, 3].max(initial=1), HIGHEST_ORDER)
-        return max(int(100_000 / (largest**2 * len(self.plane.times))), 1)
-
-    def _work(self, tiles: Reals, task: Callable[[Reals], Share]) -> Share:
-        large = tiles[:, 3] > HIGHEST_ORDER
-        more = quarters(tiles[large])
-        more[:, 3] = np.ceil(more[:, 3] / 2)
-        with np.errstate(all="ignore"):
-            share = task(tiles[~large]) if not large.all() else Share()
-        return Share(share.sums, more=more, trajectories=share.trajectories)
-
-    def _evaluate(self, tiles: Reals) -> _Nodes:
-        q0, area, cell = nodes(tiles)
-        rows, moments = self.plane.pairs(tiles[cell, 4])
-        ends = self.plane.propagate(q0, rows, moments)[1]
-        selected = self.selection(q0[rows], moments, ends)
-        correction = self.correction(q0[rows], self.plane.times[moments])
-        bare = area[rows] * bare_weights(ends) * correction
-        causes = {status.name.lower(): ends.status == status for status in list(Status)[2:]}
+    def _weigh(self, samples: Samples) -> _Weighed:
+        ends = samples.ends
+        selected = self.selection(samples.q0, samples.moments, ends)
+        correction = self.correction(samples)
+        bare = samples.area * bare_weights(ends) * correction
+        causes = {status.name.lower(): ends.status == status for status in LOSSES}
         causes |= selected.removed
-        causes["overflow"] |= ends.arrived & ~np.isfinite(bare * selected.multiplier)
+        causes["not_finite"] = ~np.isfinite(bare * selected.multiplier)
         causes["off_grid"] = ~self.grid.holds(ends.q_f, ends.p_f, ends.gamma)
-        kept, dropped = np.ones(len(rows), bool), {}
+        kept, dropped = np.ones(len(bare), bool), {}
         for cause, applies in causes.items():
             dropped[cause], kept = applies & kept, kept & ~applies
-        return _Nodes(
-            cell[rows],
-            moments,
-            q0[rows],
-            area[rows],
-            ends,
-            selected,
-            correction,
-            bare,
-            dropped,
-            kept,
-        )
+        return _Weighed(samples, selected, correction, bare, dropped, kept)
 
     def _sum(self, tiles: Reals) -> Share:
-        plane, main = self.plane, self._evaluate(tiles)
-        multiplier, check = main.selected.multiplier, tiles[:, 5]
-        columns = {"psi": multiplier, **main.selected.doubts}
-        sums = self._synthesise(main, columns)
-        sums["trajectories"] = plane.per_time(main.moments)
-        sums |= {
-            f"dropped {cause}": plane.per_time(main.moments[rows])
-            for cause, rows in main.dropped.items()
-        }
-        sums |= self._failed_weight(main)
-        if check.any():
-            finer = self._evaluate(tiles[check > 0] + [0, 0, 0, 1, 0, 0])
-            gain = finer.selected.multiplier * check[check > 0][finer.cell]
-            sums["sampling_error"] = (
-                self._synthesise(finer, {"": gain})[""]
-                - self._synthesise(main, {"": multiplier * check[main.cell]})[""]
-            )
-            sums["dropped sampling_check"] = plane.per_time(finer.moments)
-            sums["trajectories"] += sums["dropped sampling_check"]
-        return Share(sums)
-
-    def _synthesise(self, nodes: _Nodes, factors: dict[str, Complexes]) -> dict[str, np.ndarray]:
-        ends, weights = nodes.ends, np.column_stack(list(factors.values())) * nodes.bare[:, None]
-        use = nodes.kept & weights.any(axis=1)
-        sums = self.grid.sum(
-            ends.q_f[use],
-            ends.p_f[use],
-            weights[use],
-            ends.gamma,
-            nodes.moments[use],
-            len(self.plane.times),
+        sampler, check, count = Sampler(self.plane, tiles), tiles[:, 5], self.plane.per_time
+        main = self._weigh(sampler.sample(np.ones(len(tiles), bool)))
+        finer = self._weigh(sampler.sample(check > 0, finer=1))
+        sums = self._synthesise(main, {"psi": main.selected.multiplier, **main.selected.doubts})
+        coarse, fine = (
+            self._synthesise(part, {"": part.selected.multiplier * check[part.samples.cell]})[""]
+            for part in (main, finer)
         )
+        moments = main.samples.moments
+        sums |= {
+            "sampling_error": fine - coarse,
+            "trajectories": sampler.spent,
+            "samples": count(moments),
+        }
+        sums |= {f"dropped {cause}": count(moments[rows]) for cause, rows in main.dropped.items()}
+        return Share(sums | self._probabilities(main))
+
+    def _synthesise(
+        self, weighed: _Weighed, factors: dict[str, Complexes]
+    ) -> dict[str, np.ndarray]:
+        """One sum of coherent states for each set of factors on the bare weights."""
+        ends, moments = weighed.samples.ends, weighed.samples.moments
+        use = np.flatnonzero(weighed.kept & (next(iter(factors.values())) != 0))
+        weights = np.column_stack([(factor * weighed.bare)[use] for factor in factors.values()])
+        count = len(self.plane.times)
+        sums = self.grid.sum(ends.q_f[use], ends.p_f[use], weights, ends.gamma, moments[use], count)
         return {name: sums[..., column] for column, name in enumerate(factors)}
 
-    def _failed_weight(self, nodes: _Nodes) -> dict[str, Reals]:
+    def _probabilities(self, weighed: _Weighed) -> dict[str, Reals]:
         """A failed trajectory is taken to hold as much probability as the others of its cell."""
-        weight = abs(nodes.bare * nodes.selected.multiplier / nodes.ends.xi_prime)
-        probability = np.where(nodes.kept, np.nan_to_num(weight**2 / nodes.area), 0)
-        failed = np.isin(nodes.ends.status, FAILURES)
-        group = nodes.cell * len(self.plane.times) + nodes.moments
+        samples, count = weighed.samples, self.plane.per_time
+        weight = abs(weighed.bare * weighed.selected.multiplier) / abs(samples.ends.xi_prime)
+        probability = np.where(weighed.kept & (weight > 0), weight**2 / samples.area, 0)
+        failed = np.any([weighed.dropped[status.name.lower()] for status in FAILURES], axis=0)
+        group = samples.cell * len(self.plane.times) + samples.moments
         typical = np.bincount(group, probability) / np.maximum(np.bincount(group, ~failed), 1)
         return {
-            "kept_probability": self.plane.per_time(nodes.moments, probability),
-            "failed_probability": self.plane.per_time(nodes.moments, typical[group] * failed),
+            "kept_probability": count(samples.moments, probability),
+            "failed_probability": count(samples.moments, typical[group] * failed),
         }
 
-    def _table(self, nodes: _Nodes, labels: dict[str, int]) -> Table:
-        ends, multiplier = nodes.ends, nodes.selected.multiplier
-        return {
-            "t": self.plane.times[nodes.moments],
-            "q0": nodes.q0,
-            "area": nodes.area,
-            "status": ends.status.astype(np.int8),
-            "q": ends.q.copy(),
-            "p": ends.p.copy(),
-            "z": ends.z.copy(),
-            "pz": ends.pz.copy(),
-            "action": ends.action.copy(),
-            "kinetic_action": ends.kinetic_action.copy(),
-            "phase": ends.phase.copy(),
-            "multiplier": np.where(nodes.kept, multiplier * nodes.correction, 0),
-            "weight": np.where(nodes.kept, multiplier * nodes.bare, 0),
-        } | {name: np.full(len(nodes.q0), label, np.int8) for name, label in labels.items()}
+    def _record(self, labels: dict[str, int], tiles: Reals) -> Share:
+        samples = Sampler(self.plane, tiles).sample(np.ones(len(tiles), bool))
+        weighed, ends = self._weigh(samples), samples.ends
+        kept, multiplier = weighed.kept, weighed.selected.multiplier
+        names = ("q", "p", "z", "pz", "action", "kinetic_action", "phase")
+        table: Table = {
+            "t": self.plane.times[samples.moments],
+            "q0": samples.q0,
+            "area": samples.area,
+        }
+        table |= {"status": ends.status.astype(np.int8), "interpolated": samples.interpolated}
+        table |= {name: getattr(ends, name).copy() for name in names}
+        table["multiplier"] = np.where(kept, multiplier * weighed.correction, 0)
+        table["weight"] = np.where(kept, multiplier * weighed.bare, 0)
+        table |= {name: np.full(len(kept), label, np.int8) for name, label in labels.items()}
+        return Share(trajectories=table)

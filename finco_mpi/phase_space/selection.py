@@ -19,6 +19,7 @@ Mask = NDArray[np.bool_]
 # In a quadratic potential, log weight + remoteness at both ends is exactly zero. A trajectory far
 # heavier than that lies beyond some Stokes line, whether or not its caustic was found.
 REMOTENESS_SHARE = 0.3
+FREE_SHARE = 0.7  # around a barrier, where the motion is all but free
 EXCESS_LIMIT, EXCESS_FADE = 0.8, 0.8
 NEGLIGIBLE = 1e-4
 
@@ -54,15 +55,21 @@ def by_filters(filters: Filters, ends: EndPoints, potential: Complexes) -> Selec
 def uniformly(
     plane: Plane, caustics: Caustics, q0: Complexes, moments: Integers, ends: EndPoints
 ) -> Selected:
-    manifold, barrier = plane.flow.manifold, plane.flow.hop
+    manifold, barrier = plane.flow.manifold, plane.flow.barrier
     airy, steps = multipliers(caustics, q0, moments)
-    excess = plane.log_weight(ends) + REMOTENESS_SHARE * (manifold.remoteness(q0) + ends.remoteness)
+    share, removed = REMOTENESS_SHARE, {"beyond_stokes_line": abs(airy) < NEGLIGIBLE}
+    excess = plane.log_weight(ends)
     if barrier is not None:
-        excess += barrier.attenuation(manifold.energy(q0))
+        transmitted, share = plane.flow.transmitted, FREE_SHARE
+        past = transmitted | (ends.p.real * barrier.side < 0)
+        excess += past * barrier.attenuation(manifold.energy(q0), transmitted)
+        # What lies on the other side is the other sheet's to give.
+        removed["wrong_side"] = ((ends.q_f - barrier.position) * barrier.side > 0) != transmitted
+    excess += share * (manifold.remoteness(q0) + ends.remoteness)
     fade, laxer = _fade(excess - EXCESS_LIMIT), _fade(excess - EXCESS_LIMIT - EXCESS_FADE)
     return Selected(
         airy * fade,
-        {"beyond_stokes_line": abs(airy) < NEGLIGIBLE, "too_heavy": ~(fade > 0)},
+        removed | {"too_heavy": ~(fade > 0)},
         {"airy_correction": (airy - steps) * fade, "cutoff_error": airy * (laxer - fade)},
     )
 

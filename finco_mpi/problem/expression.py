@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field
+from functools import cached_property
 from typing import Any
 from weakref import WeakValueDictionary
 
@@ -85,9 +86,22 @@ class Expression:
             return self.value * self.args[0] ** (self.value - 1)
         return PRIMITIVES[self.op][1](self.args[0])
 
+    @cached_property
+    def _nodes(self) -> list[Expression]:
+        return in_order([self])
+
+    @cached_property
+    def _derivatives(self) -> dict[str, Expression]:
+        return {}
+
     def derivative(self, variable: str = "x") -> Expression:
+        if variable not in self._derivatives:
+            self._derivatives[variable] = self._differentiate(variable)
+        return self._derivatives[variable]
+
+    def _differentiate(self, variable: str) -> Expression:
         rates: dict[Expression, Expression] = {}
-        for node in in_order([self]):
+        for node in self._nodes:
             inner = [rates[arg] for arg in node.args]
             if variable not in node.variables or not inner:
                 rates[node] = constant(node.op == variable)
@@ -104,7 +118,7 @@ class Expression:
         position, time = np.broadcast_arrays(np.asarray(x) + 0.0, np.asarray(t) + 0.0)
         values: dict[Expression, Any] = {X: position, T: time}
         with np.errstate(all="ignore"):
-            for node in in_order([self]):
+            for node in self._nodes:
                 if node not in values:
                     values[node] = _apply(node, [values[arg] for arg in node.args])
         return np.asarray(values[self] + np.zeros_like(position))
