@@ -87,7 +87,7 @@ class Barrier:
         hop = np.where(below, -1j, 1j) * crossing.duration * (below == transmitted)
         integrator.advance(after, Leg.STRAIGHT, states[:, TIME] + hop, gamma)
 
-        # An action W(E) is a delay of dW/dE. This one cancels the endless classical stay at the top.
+        # An action W(E) is a delay of dW/dE. This one cancels the endless stay at the top.
         step = 1e-3 * (energy - self.height)
         behind, action, ahead = (self._echo_action(energy + n * step, below) for n in (-1, 0, 1))
         delay = (ahead - behind) / (2 * step)

@@ -87,7 +87,7 @@ class _Extended(Manifold):
         vars(self).update(vars(manifold))
         self._slopes = derivatives(manifold.action, order)[2:]
 
-    def start(self, integrator: Integrator, q0: Complexes) -> Batch:
-        batch = super().start(integrator, q0)
+    def start(self, integrator: Integrator, q0: Complexes, time: float = 0.0) -> Batch:
+        batch = super().start(integrator, q0, time)
         batch.states[:, -len(self._slopes) :] = np.column_stack([s(q0) for s in self._slopes])
         return batch

@@ -69,10 +69,11 @@ class Flow:
     fold: bool = True
     barrier: Barrier | None = None
     transmitted: bool = False  # the barrier's second sheet; the first comes in and is reflected
+    start: float = 0.0  # the time of the initial state
 
     def spine(self, q0: Complexes, rows: Integers, times: Reals, gamma: float) -> EndPoints:
         """Where q0[rows[i]] leaves the spine for times[i]. `rows` must be sorted."""
-        start = self.manifold.start(self.integrator, q0)
+        start = self.manifold.start(self.integrator, q0, self.start)
         if not self.guided:
             return EndPoints(follow_real_time(self.integrator, start, rows, times, gamma), gamma)
         spine = enter_channel(self.integrator, start)

@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike, NDArray
 from finco_mpi.dynamics.codegen import generate
 from finco_mpi.dynamics.jit import load_generated
 from finco_mpi.dynamics.lanes import LANES, STRIDE
-from finco_mpi.dynamics.state import BRANCH, FORCE, PZ, Leg, P, Q, S, Z
+from finco_mpi.dynamics.state import BRANCH, FORCE, PZ, TIME, Leg, P, Q, S, Z
 from finco_mpi.dynamics.stepper import SPARE_ROWS, step_batch
 from finco_mpi.problem.model import System
 
@@ -67,12 +67,15 @@ class Integrator:
         memory = np.zeros(size + 8)
         self._table = memory[-memory.ctypes.data // 8 % 8 :][:size]  # on a cache line
 
-    def start(self, q: ArrayLike, p: ArrayLike, curvature: ArrayLike, action: ArrayLike) -> Batch:
-        """Trajectories at t = 0, with Z = 1, Pz = curvature and S = action."""
+    def start(
+        self, q: ArrayLike, p: ArrayLike, curvature: ArrayLike, action: ArrayLike, time: float = 0.0
+    ) -> Batch:
+        """Trajectories at a time, with Z = 1, Pz = curvature and S = action."""
         states = np.zeros((np.size(q), BRANCH + len(self._carried)), complex)
         states[:, Q], states[:, P], states[:, S] = q, p, action
         states[:, Z], states[:, PZ] = 1, curvature
-        states[:, FORCE] = -self._slope(states[:, Q])
+        states[:, FORCE] = -self._slope(states[:, Q], time)
+        states[:, TIME] = time
         return Batch(states, np.zeros(len(states), np.int64))
 
     def advance(

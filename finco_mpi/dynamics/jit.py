@@ -19,10 +19,13 @@ from finco_mpi.dynamics.cache import cache_directory, scratch_directory
 # Without numba's runtime, kernels cannot allocate, and pay nothing for reference counts.
 OPTIONS: dict[str, Any] = {"error_model": "numpy", "fastmath": {"contract"}, "_nrt": False}
 
-#: For functions that are compiled into their callers.
-helper: Callable[[Callable[..., Any]], Callable[..., Any]] = numba.njit(
-    forceinline=True, no_cpython_wrapper=True, no_cfunc_wrapper=True, **OPTIONS
-)
+# For functions that are compiled into their callers.
+_INLINE: dict[str, Any] = {
+    "forceinline": True,
+    "no_cpython_wrapper": True,
+    "no_cfunc_wrapper": True,
+}
+helper: Callable[[Callable[..., Any]], Callable[..., Any]] = numba.njit(**_INLINE, **OPTIONS)
 
 
 @cache

@@ -27,12 +27,12 @@ class Manifold:
         self.energy_bend = self.energy_slope.derivative()
         self.centre = shape.position
         self.gamma = shape.momentum_spread / (2 * shape.position_spread)
-        self._x = tabulate(system, shape).x
+        self._x = np.array([self.centre]) if shape.gamma else tabulate(system, shape).x
         self._log_size = -self.action(self._x + 0j).imag
         self.log_peak = float(np.nanmax(self._log_size))
 
-    def start(self, integrator: Integrator, q0: Complexes) -> Batch:
-        return integrator.start(q0, self.momentum(q0), self.curvature(q0), self.action(q0))
+    def start(self, integrator: Integrator, q0: Complexes, time: float = 0.0) -> Batch:
+        return integrator.start(q0, self.momentum(q0), self.curvature(q0), self.action(q0), time)
 
     def remoteness(self, q0: Complexes) -> Reals:
         """Squared distance from real phase space. A trajectory's weight falls by about e^−this."""

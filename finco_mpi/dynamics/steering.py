@@ -51,20 +51,31 @@ def safe_radius(
 
 
 @helper
-def channel_offset(w: Any, lane: int, metric: float) -> float:
-    """The shift in imaginary time that brings the point closest to real phase space."""
-    q, p = get(w, Q * ROWS, lane), get(w, P * ROWS, lane)
-    velocity, force = get(w, Q * ROWS + 1, lane), get(w, P * ROWS + 1, lane)
+def _offset(q: complex, velocity: complex, p: complex, force: complex, metric: float) -> float:
     along = metric * q.imag * velocity.real + p.imag * force.real / metric
-    return float(-along / (_size(w, Q, P, 1, lane, metric) + 1e-300))
+    return float(-along / (metric * square_norm(velocity) + square_norm(force) / metric + 1e-300))
 
 
 @helper
-def guided_step(offset: float, radius: float, left: float) -> complex:
+def channel_offset(w: Any, lane: int, metric: float) -> float:
+    """The shift in imaginary time that brings the point closest to real phase space."""
+    q, velocity = get(w, Q * ROWS, lane), get(w, Q * ROWS + 1, lane)
+    return float(_offset(q, velocity, get(w, P * ROWS, lane), get(w, P * ROWS + 1, lane), metric))
+
+
+@helper
+def guided_step(w: Any, lane: int, metric: float, radius: float, left: float) -> complex:
     """Forward in real time by at most `left`, and back into the channel."""
     steepest = radius * MAX_SLOPE / math.sqrt(1 + MAX_SLOPE**2)
-    rise = min(max(offset, -steepest), steepest)
-    return complex(min(math.sqrt(radius * radius - rise * rise), left), rise)
+    rise = min(max(channel_offset(w, lane, metric), -steepest), steepest)
+    forward = math.sqrt(radius * radius - rise * rise)
+    if forward < left:
+        return complex(forward, rise)
+    # No step follows to correct this one, so it aims at where the channel will be.
+    q, velocity = evaluate_lane(w, Q * ROWS, lane, left + 0j)
+    p, force = evaluate_lane(w, P * ROWS, lane, left + 0j)
+    room = min(MAX_SLOPE * left, math.sqrt(radius * radius - left * left))
+    return complex(left, min(max(_offset(q, velocity, p, force, metric), -room), room))
 
 
 @helper

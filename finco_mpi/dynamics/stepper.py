@@ -80,17 +80,19 @@ def _choose(
         return (
             (Status.ARRIVED.value, left) if length <= radius else (GOING, left * (radius / length))
         )
-    offset = channel_offset(w, lane, metric)
     if leg == Leg.SETTLE:
+        offset, radius = channel_offset(w, lane, metric), 0.99 * radius
         room = min(radius, abs(goal[0] - start) - abs(now - start))
         done = abs(offset) * frequency < 0.02 or room < min(radius, abs(offset))
-        return Status.ARRIVED.value if done else GOING, 1j * min(max(offset, -room), room)
+        rise = min(max(offset, -room), room)
+        # In free flight xi' has a zero on the imaginary axis, which must be passed on the right.
+        return Status.ARRIVED.value if done else GOING, complex(0.1 * abs(rise), rise)
     away = min(radius, 0.3 / frequency)  # a loop must not close on its own start
     if leg == Leg.SEEK and (now - start).real > away:
         found, step = step_to_point(w, lane, metric, radius, goal[1], goal[2])
         if found and (now + step - start).real > away:
             return Status.MET.value, step
-    step = guided_step(offset, radius, max(left.real, 0.0))
+    step = guided_step(w, lane, metric, radius, max(left.real, 0.0))
     return Status.ARRIVED.value if step.real >= left.real else GOING, step
 
 

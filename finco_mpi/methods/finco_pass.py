@@ -8,56 +8,17 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from finco_mpi.dynamics.flow import Flow
-from finco_mpi.dynamics.integrator import Complexes, Reals
-from finco_mpi.dynamics.manifold import manifolds
+from finco_mpi.dynamics.integrator import Reals
 from finco_mpi.errors import InputError
-from finco_mpi.methods.setting import Setting
+from finco_mpi.methods.finco_model import Model
 from finco_mpi.phase_space import caustics, scattering, trust
 from finco_mpi.phase_space.caustics import Caustics
 from finco_mpi.phase_space.cubature import within_budget
 from finco_mpi.phase_space.integral import Integral
 from finco_mpi.phase_space.plane import Plane
-from finco_mpi.phase_space.samples import Samples
-from finco_mpi.phase_space.selection import Selection, by_filters, uniformly
 from finco_mpi.phase_space.survey import HEAD_START, survey
 from finco_mpi.phase_space.synthesis import Grid
-from finco_mpi.problem.model import Run
 from finco_mpi.work import Frame, RunStage, Share, Table, Tally
-
-
-class Model:
-    """What all passes of a run share."""
-
-    def __init__(self, run: Run, fold: bool) -> None:
-        self.run, self.setting = run, Setting(run)
-        self.uniform, guided = run.method.selection == "uniform", run.method.contour == "guided"
-        self.barrier = self.setting.obstacle if self.uniform and guided else None
-        self.sheets = 2 if self.barrier else 1
-        self.flows = [
-            Flow(self.setting.integrator, manifold, guided, fold, self.barrier, bool(sheet))
-            for manifold in manifolds(run.system, run.initial)
-            for sheet in range(self.sheets)
-        ]
-
-    def plane(self, flow: Flow, times: Reals, gamma: float) -> Plane:
-        faintness = scattering.faintness(flow)
-        tolerance, window = self.run.sampling.tolerance, self.setting.window
-        return Plane(flow, times, gamma, tolerance, faintness, window, not self.uniform)
-
-    def selection(self, plane: Plane, acting: Caustics) -> Selection:
-        filters, potential = self.run.method.filters, self.run.system.potential
-        if self.uniform or filters is None:
-            return partial(uniformly, plane, acting)
-        return lambda q0, moments, ends: by_filters(filters, ends, potential(ends.q, ends.time))
-
-    def correction(self, plane: Plane, samples: Samples) -> Complexes:
-        """What each weight gains beyond the leading order in ħ. The paper's method has none."""
-        flow, manifold = plane.flow, plane.flow.manifold
-        if self.barrier:
-            return scattering.barrier_factor(flow, samples.q0, samples.ends)
-        shift = self.setting.level_shift(manifold.energy(samples.q0)) * self.uniform
-        return np.exp(-1j * shift * plane.times[samples.moments])
 
 
 @dataclass(frozen=True, eq=False)
@@ -88,7 +49,8 @@ class FincoPass:
             extents[:, 0].min(), extents[:, 1].max(), extents[:, 2].max(), gamma
         )
 
-    def frames(self) -> list[Frame]:
+    def frames(self, x: Reals) -> list[Frame]:
+        """One for each time, with ψ at the positions x."""
         tally = Tally()
         for part in self.parts:
             totals = self.run_stage(self._integral(part).stage(part.cells))
@@ -96,7 +58,7 @@ class FincoPass:
             if part.plane.flow.transmitted and "psi" in totals.sums:
                 tally.add(Share({"transmitted": totals.sums["psi"]}))
         return [
-            self._frame(moment, {name: values[moment] for name, values in tally.sums.items()})
+            self._frame(moment, x, {name: values[moment] for name, values in tally.sums.items()})
             for moment in range(len(self.times))
         ]
 
@@ -110,11 +72,8 @@ class FincoPass:
             self.run_stage(self._integral(part).record_stage(cells[cells[:, 4] > 0], labels))
 
     def _prepare(self, plane: Plane) -> _Part:
-        sampling, uniform, manifold = (
-            self.model.run.sampling,
-            self.model.uniform,
-            plane.flow.manifold,
-        )
+        sampling, uniform = self.model.run.sampling, self.model.uniform
+        manifold = plane.flow.manifold
         budget = sampling.max_trajectories / len(self.model.flows)
         region = sampling.region or manifold.region(plane.depth + log(HEAD_START))
         critical = (
@@ -143,7 +102,7 @@ class FincoPass:
             part.plane, selection, partial(self.model.correction, part.plane), self.grid
         )
 
-    def _frame(self, moment: int, sums: dict[str, Any]) -> Frame:
+    def _frame(self, moment: int, x: Reals, sums: dict[str, Any]) -> Frame:
         setting, grid, t = self.model.setting, self.grid, self.times[moment]
         psi = sums.get("psi", np.zeros(grid.points, complex))
         signs = setting.signs(t, grid, psi, self.model.barrier, self.model.uniform)
@@ -151,13 +110,12 @@ class FincoPass:
         failed = sums.get("failed_probability", 0) / (sums.get("kept_probability") or 1)
         failed += sum(part.unresolved[moment] for part in self.parts)
         signs = {"sampling_error": 0.0} | signs | {"failed_weight": sqrt(min(failed, 1))}
-        shown = grid.resample(psi, self.model.run.output.x)
+        shown = grid.resample(psi, x)
         if self.model.barrier and "transmitted" in sums:
             passed = sums["transmitted"]
             signs["transmission"] = grid.norm(passed) ** 2
             signs["reflection"] = grid.norm(psi - passed) ** 2
             if self.parts[1].plane.faintness > scattering.DEEP:
-                x = self.model.run.output.x
                 shown -= grid.resample(psi - passed, x) * scattering.shadow(self.model.barrier, x)
         signs["error_estimate"], warnings = trust.verdict(signs)
         if any(part.over_budget[moment] for part in self.parts):

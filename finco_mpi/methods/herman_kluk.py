@@ -125,7 +125,8 @@ class HermanKluk:
         q = left + (right - left) * (index + 0.5) / size
         p = low + (high - low) * (index * generator % size + 0.5) / size
         overlap = self._overlaps(q, p)
-        q, p, overlap = (part[abs(overlap) > self.floor] for part in (q, p, overlap))
+        used = abs(overlap) > self.floor
+        q, p, overlap = q[used], p[used], overlap[used]
         rows, moments = np.divmod(np.arange(len(q) * len(times)), len(times))
         integrator = self.setting.integrator
         start = integrator.start(q, p, 2j * self.gamma, 0)

@@ -80,7 +80,7 @@ class Setting:
         treated: Barrier | None = None,
         shifted: bool = False,
     ) -> dict[str, float]:
-        """The diagnostics that need only ψ, and whether its method had a barrier and level shifts."""
+        """Diagnostics of ψ, from a method that `treated` a barrier and `shifted` the levels."""
         signs = trust.conservation(self.run.system, self.packet, grid, psi)
         signs["barrier_leak"] = self.leak(t, treated)
         phase = float(abs(self.level_shift(self.packet.energy)) * t)

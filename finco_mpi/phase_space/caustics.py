@@ -19,7 +19,7 @@ HEAVIEST = 2.0  # log weight. Heavier caustics lie among trajectories that are r
 
 @dataclass(frozen=True, eq=False)
 class Caustics:
-    """Sorted by time. Near each, the overlap is an Airy function of u², u = kappa (q0 − position)."""
+    """Sorted by time. Near each, the overlap is Ai(u²), with u = kappa (q0 − position)."""
 
     moment: Integers  # index of the time
     position: Complexes
@@ -72,7 +72,7 @@ def find_all(
 def _acting(exact: Reals, initial: Reals) -> Reals:
     """One row for each caustic of one time, but for those beyond an initial one's Stokes lines."""
     found = Caustics.from_rows(exact)
-    exact = exact[first_of_each(found.position, 0.05 / abs(found.kappa))]
+    exact = exact[first_of_each(found.position, np.asarray(0.05 / abs(found.kappa), float))]
     for row in initial:
         known, new = Caustics.from_rows(exact[exact[:, 5] < 1.5]), Caustics.from_rows(row[None])
         if not np.any(abs(new.kappa * (known.position - new.position)) < 0.7):

@@ -62,7 +62,7 @@ class Patches:
         )
 
     def at(self, pairs: Integers, offsets: Complexes) -> EndPoints:
-        """For each of the pairs, the end points at all offsets (in sides) from the cell's centre."""
+        """For each pair, the end points at all offsets (in sides) from the cell's centre."""
         degrees = np.arange(2 * RING)[:, None]
         powers = (offsets / self.spoke) ** degrees
         slopes = degrees * np.roll(powers, 1, axis=0)

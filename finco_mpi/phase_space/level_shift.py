@@ -24,7 +24,7 @@ class LevelShift:
     shifts: Reals
 
     def __call__(self, energy: Complexes | float) -> Reals:
-        return np.asarray(np.interp(np.real(energy), self.energies, self.shifts))
+        return np.asarray(np.interp(np.asarray(energy).real, self.energies, self.shifts))
 
 
 NO_SHIFT = LevelShift(np.zeros(1), np.zeros(1))

@@ -65,7 +65,7 @@ def barrier_factor(flow: Flow, q0: Complexes, ends: EndPoints) -> Complexes:
 def _outside(barrier: Barrier, energy: Reals, distance: float) -> Reals:
     """∫ V″ dt from the barrier to a distance, on the packet's side and on the other."""
     potential, mass = barrier.system.potential, barrier.system.mass
-    turning = barrier.crossing(energy + 0j).turning_points.real
+    turning = barrier.crossing(energy.astype(complex)).turning_points.real
     start = np.where(energy < barrier.height, turning, barrier.position)[..., None]
     root, weights = gauss_rule(np.zeros(1), np.ones(1), 64)
     span = distance * barrier.side * np.array([-1, 1])[:, None, None]

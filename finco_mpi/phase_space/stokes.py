@@ -76,7 +76,7 @@ def _apply(
 
 def multipliers(caustics: Caustics, q0: Complexes, moments: Integers) -> tuple[Complexes, Reals]:
     """The product over the caustics of each pair's time: of Airy multipliers, and of bare steps."""
-    first, last = (np.searchsorted(caustics.moment, moments, side) for side in ("left", "right"))  # type: ignore[call-overload]
+    first, last = (np.searchsorted(caustics.moment, moments, side) for side in ("left", "right"))
     airy, steps = np.ones(len(q0), complex), np.ones(len(q0))
     reach = np.where(caustics.initial, np.inf, REACH)
     _apply(

@@ -25,6 +25,7 @@ SIGNS = {
         "the packet tunnels through, or reflects above, a barrier that is left out",
     ),
     "barrier_contact": (0.6, "the packet is still on the barrier: ask for a later time"),
+    "restart_error": (1.0, "the errors of many stretches of time have added up"),
     "missing_phase": (1.0, "the method leaves out quantum corrections to the levels"),
     "level_shift": (0.2, "quantum corrections to the levels have added up to a large phase"),
 }
