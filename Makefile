@@ -20,8 +20,9 @@ demo: $(READY)
 		-o out/morse.h5 --overwrite
 	$(BIN)/finco plot out/morse.h5 -o out/morse.png
 
+# Whole files go to one worker, since their tests share runs.
 test: test-ranks
-	$(BIN)/python -m pytest
+	$(BIN)/python -m pytest -n 2 --dist loadfile
 
 # -x, and mpi4py as the runner, keep one rank's failure from leaving the others waiting.
 test-ranks: $(READY)

@@ -2,27 +2,11 @@ import numpy as np
 import pytest
 
 import finco_mpi
-from finco_mpi.parallel.communicator import Communicator
-from finco_mpi.parallel.stopping import Watch
-from finco_mpi.pipeline import execute
-from finco_mpi.progress import Progress
-from tests.support.commands import WELL, assert_same_result
+from tests.support.commands import WELL
 from tests.support.quadrature import RUN_FILE, exact
+from tests.support.ranks import compare_with_one_process
 
 pytestmark = pytest.mark.mpi
-
-
-def compare_with_one_process(world, problem, folder):
-    alone = folder / "alone.h5"
-    world.on_root(
-        lambda: execute(
-            problem, alone, Communicator(), Watch(), Progress(), resume=False, overwrite=False
-        )
-    )
-    result = finco_mpi.run(problem, folder / "together.h5")
-    assert result.ranks == world.size
-    assert_same_result(result.path, alone)
-    return result
 
 
 def test_quadrature_gives_the_same_samples_and_the_known_answer(world, quadrature, mpi_tmp_path):

@@ -1,0 +1,62 @@
+"""The paper's Morse packet, against the split operator."""
+
+import numpy as np
+import pytest
+
+from finco_mpi.methods.finco import Finco
+from tests.support.solving import example, relative_errors, solve, solved
+
+
+def test_the_papers_six_times():
+    assert solved("morse").errors.max() <= 0.06
+
+
+def test_times_between_them():
+    assert solved("morse", "output.periods=[0.25, 0.8, 2.3, 6.7, 13.4]").errors.max() <= 0.06
+
+
+def test_the_six_times_raise_no_warning():
+    assert not solved("morse").warnings
+
+
+def test_the_revival_takes_half_the_papers_trajectories():
+    revival = solved("morse", "output.periods=20")
+    assert relative_errors(revival.psi[0], solved("morse").exact[-1]) <= 0.06
+    assert revival.frames[0].trajectory_count <= 60_000
+
+
+@pytest.mark.parametrize(("index", "limit"), list(enumerate([0.11, 0.11, 0.26, 0.40, 0.30, 0.31])))
+def test_the_papers_filters(index, limit):
+    psi = solved("morse-filters").psi[index]
+    assert relative_errors(psi, solved("morse").exact[index]) <= limit
+
+
+def test_folding_leaves_psi_unchanged():
+    run = example("morse", "output.periods=4", "method.gamma_f=0.3")
+    folded, unfolded = Finco(run), Finco(run, fold=False)
+    assert relative_errors(solve(run, folded).psi, solve(run, unfolded).psi) < 1e-3
+    assert folded.model.setting.integrator.steps < 0.7 * unfolded.model.setting.integrator.steps
+
+
+def test_real_time_alone_gets_psi_wrong():
+    in_real_time = solved("morse", "output.periods=1", "method.contour=real", "method.gamma_f=0.5")
+    assert relative_errors(in_real_time.psi[0], solved("morse").exact[1]) > 0.1
+
+
+def test_the_papers_caustic_is_found_and_stored():
+    caustics = (
+        solved("morse", "output.periods=3", "method.gamma_f=0.5").frames[0].tables["caustics"]
+    )
+    assert abs(caustics["q0"] - (9.8581 + 0.2468j)).min() < 1e-3
+    assert np.count_nonzero(caustics["initial"]) >= 1
+
+
+def test_under_a_laser_field():
+    assert solved("driven-morse", "output.periods=[0.5, 1]").errors.max() <= 0.1
+
+
+@pytest.mark.parametrize("budget", [2000, 10_000])
+def test_the_budget_of_trajectories_is_kept_with_a_warning(budget):
+    (frame,) = solved("morse", "output.periods=20", f"sampling.max_trajectories={budget}").frames
+    assert frame.trajectory_count <= budget
+    assert any("sampling.max_trajectories" in warning for warning in frame.warnings)

@@ -1,0 +1,103 @@
+"""Other wells and initial states with no settings, and what FINCO says of its own error."""
+
+import numpy as np
+import pytest
+
+from analysis.random_wells import random_run
+from finco_mpi import InputError, make_run
+from tests.support.solving import example, relative_errors, solve, solved
+
+LIMITS = {
+    "quartic-short": 0.028,
+    "quartic": 0.08,
+    "sech-well": 0.08,
+    "franck-condon": 0.08,
+    "cat": 0.08,
+}
+
+
+@pytest.mark.parametrize("name", LIMITS)
+def test_examples_are_accurate_and_raise_no_warning(name):
+    assert solved(name).errors.max() <= LIMITS[name]
+    assert not solved(name).warnings
+
+
+@pytest.mark.parametrize("seed", [0, 1, 3, 11])
+def test_random_wells_to_ten_periods(seed):
+    assert solve(random_run(seed)).errors.max() <= 0.08
+
+
+def skewed_well(scale=1.0, origin=0.0, mass=1.0):
+    """One problem in the coordinate x = origin + scale y, with the matching unit of time."""
+    unit, y = mass * scale**2, f"((x - {origin}) / {scale})"
+    edges = sorted(origin + scale * np.array([-9.0, 8.0]))
+    return make_run(
+        {
+            "system": {
+                "potential": f"(0.5 * {y}^2 + 0.04 * {y}^3 + 0.015 * {y}^4) / {unit}",
+                "mass": mass,
+            },
+            "initial": {"q0": origin + 3 * scale, "p0": -1.5 / scale, "gamma": 0.7 / scale**2},
+            "output": {
+                "times": [2 * unit, 25 * unit],
+                "x": {"min": edges[0], "max": edges[1], "points": 341},
+            },
+        }
+    )
+
+
+@pytest.fixture(scope="module")
+def original():
+    return solve(skewed_well())
+
+
+@pytest.mark.parametrize(
+    ("scale", "origin", "mass"),
+    [(-1, 0, 1), (1, 250, 1), (0.01, 0, 1), (40, 0, 1), (1, 0, 2000), (-0.2, 5, 0.03)],
+)
+def test_mirroring_shifting_and_rescaling_leave_the_error_unchanged(original, scale, origin, mass):
+    psi = solve(skewed_well(scale, origin, mass)).psi[:, :: np.sign(scale).astype(int)]
+    errors = relative_errors(psi * abs(scale) ** 0.5, original.exact)
+    assert errors.max() <= 0.08
+    np.testing.assert_allclose(errors, original.errors, rtol=0.02)
+
+
+@pytest.mark.parametrize("name", [*LIMITS, "harmonic"])
+def test_the_estimate_is_within_a_small_factor_of_the_error(name):
+    ratios = solved(name).diagnostic("error_estimate") / solved(name).errors
+    assert ratios.min() > 1 / 2
+    assert ratios.max() < 5
+
+
+def test_a_double_well_warns_whenever_it_is_wrong():
+    solution = solved("double-well")
+    wrong = solution.errors > 0.1
+    assert wrong.any()
+    for index in np.flatnonzero(wrong):
+        assert any("do not trust" in warning for warning in solution.frames[index].warnings)
+    assert (solution.diagnostic("error_estimate") > solution.errors / 2).all()
+
+
+@pytest.mark.parametrize(("factor", "node"), [("x", "0"), ("(x - 1)", "1")])
+def test_a_state_with_a_node_is_refused_with_its_place_and_the_reason(factor, node):
+    with pytest.raises(InputError, match=rf"initial\.psi: it vanishes at x = {node},.*momentum"):
+        solve(example("quartic", f'initial.psi="{factor} * exp(-x^2)"'))
+
+
+def test_a_node_between_two_packets_is_no_obstacle():
+    odd_cat = 'initial.psi="exp(-0.7 * (x - 4)^2) - exp(-0.7 * (x + 4)^2)"'
+    assert solved("cat", odd_cat, "output.times=1.1").errors.max() <= 0.08
+
+
+@pytest.mark.parametrize(
+    "overrides",
+    [
+        ("system.domain={ min = -1 }",),
+        ('system.potential="-1 / x"', "system.domain={ min = 0 }", 'initial.psi="2 * x * exp(-x)"'),
+    ],
+    ids=["wall", "Coulomb"],
+)
+def test_a_packet_that_reaches_the_end_of_the_domain_is_refused(overrides):
+    run = example("quartic", "output.x={ min = 0.1, max = 8, points = 80 }", *overrides)
+    with pytest.raises(InputError, match=r"system\.domain: the packet reaches its end"):
+        solve(run)
