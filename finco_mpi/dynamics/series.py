@@ -40,10 +40,14 @@ def reciprocal(z: complex) -> complex:
 @helper
 def product(w: Any, a: int, b: int, k: int) -> Any:
     """Coefficient k of a b."""
-    total = spread(0j)
-    for j in range(k + 1):
-        total = multiply_add(load(w, a + j), load(w, b + k - j), total)
-    return total
+    # Two running sums, since each multiply-add must wait for the one before it.
+    even, odd = spread(0j), spread(0j)
+    for j in range(0, k, 2):
+        even = multiply_add(load(w, a + j), load(w, b + k - j), even)
+        odd = multiply_add(load(w, a + j + 1), load(w, b + k - j - 1), odd)
+    if k % 2 == 0:
+        even = multiply_add(load(w, a + k), load(w, b), even)
+    return even + odd
 
 
 @helper

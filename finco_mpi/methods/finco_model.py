@@ -26,6 +26,8 @@ class Model:
     def __init__(self, run: Run, fold: bool) -> None:
         self.run, self.setting = run, Setting(run)
         self.uniform, guided = run.method.selection == "uniform", run.method.contour == "guided"
+        # A quadratic potential has no singularities to avoid, and a field only grows in complex time.
+        guided &= self.setting.static or not self.setting.quadratic
         self.barrier = self.setting.obstacle if self.uniform and guided else None
         self.sheets = 2 if self.barrier else 1
         self.flows = [

@@ -118,6 +118,8 @@ class FincoPass:
             if self.parts[1].plane.faintness > scattering.DEEP:
                 shown -= grid.resample(psi - passed, x) * scattering.shadow(self.model.barrier, x)
         signs["error_estimate"], warnings = trust.verdict(signs)
+        if any(n for name, n in sums.items() if name.startswith("dropped filter")):
+            warnings += (trust.SCARRED,)
         if any(part.over_budget[moment] for part in self.parts):
             warnings += (trust.OVER_BUDGET,)
         return Frame(

@@ -10,7 +10,7 @@ from finco_mpi.dynamics.integrator import Complexes, Integrator, Reals
 from finco_mpi.dynamics.scales import natural_scales
 from finco_mpi.errors import InputError
 from finco_mpi.phase_space import trust
-from finco_mpi.phase_space.level_shift import LevelShift, level_shift
+from finco_mpi.phase_space.level_shift import LevelShift, bounce_phase, level_shift
 from finco_mpi.phase_space.synthesis import Grid
 from finco_mpi.problem.model import Run
 from finco_mpi.problem.orbit import turning_points
@@ -22,6 +22,7 @@ class Setting:
         system, initial = run.system, run.initial
         self.run, self.packet = run, tabulate(system, initial)
         self.static = "t" not in system.potential.variables
+        self.quadratic = "x" not in system.potential.derivative().derivative().variables
         top = self.packet.energy + 3 * self.packet.energy_spread
         self.span = turning_points(system, initial.position, top)
         for end in set(self.span) & set(system.domain) - {-inf, inf}:
@@ -47,6 +48,8 @@ class Setting:
     def barriers(self) -> list[Barrier]:
         """Those that the packet can meet."""
         system, initial = self.run.system, self.run.initial
+        if self.quadratic:  # trajectories are exact over a parabola
+            return []
         kinetic = self.packet.energy - system.potential(initial.position).real
         speed = sqrt(2 * abs(kinetic) / system.mass) + 6 * initial.momentum_spread / system.mass
         reach = min(speed * self.run.output.times.max(), 3 * (self.span[1] - self.span[0]))
@@ -55,22 +58,26 @@ class Setting:
 
     @cached_property
     def obstacle(self) -> Barrier | None:
-        """The barrier that a free packet scatters from."""
+        """The lone barrier that a free packet scatters from."""
         initial = self.run.initial
-        ahead = [
-            barrier
-            for barrier in self.barriers
-            if barrier.side * initial.momentum > -3 * initial.momentum_spread
-            and abs(barrier.position - initial.position) > 2 * initial.position_spread
-        ]
-        if self.run.output.period is not None or not self.static or not ahead:
+        if self.run.output.period is not None or not self.static or len(self.barriers) != 1:
             return None
-        return max(ahead, key=lambda barrier: barrier.height)
+        barrier = self.barriers[0]
+        ahead = barrier.side * initial.momentum > -3 * initial.momentum_spread
+        apart = abs(barrier.position - initial.position) > 2 * initial.position_spread
+        return barrier if ahead and apart else None
 
     @cached_property
     def level_shift(self) -> LevelShift:
         system, position = self.run.system, self.run.initial.position
         return level_shift(system, position, self.packet, self.scales.frequency)
+
+    @cached_property
+    def _wall_phase(self) -> float:
+        """The next order in ħ for a free packet that bounces off a wall, which no method has."""
+        if self.run.output.period is not None or self.barriers or self.quadratic:
+            return 0.0
+        return abs(bounce_phase(self.run.system, self.run.initial, self.packet))
 
     def signs(
         self,
@@ -84,7 +91,9 @@ class Setting:
         signs = trust.conservation(self.run.system, self.packet, grid, psi)
         signs["barrier_leak"] = self.leak(t, treated)
         phase = float(abs(self.level_shift(self.packet.energy)) * t)
-        signs["level_shift" if shifted else "missing_phase"] = phase
+        signs["missing_phase"] = self._wall_phase * bool(t) + phase * (not shifted)
+        if shifted:
+            signs["level_shift"] = phase
         if self.obstacle is not None:
             beyond = (grid.x - self.obstacle.position) * self.obstacle.side > 0
             signs["transmission"] = grid.norm(psi[beyond]) ** 2

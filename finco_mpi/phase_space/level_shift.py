@@ -5,14 +5,15 @@ Classical orbits quantise by Bohr and Sommerfeld's rule. The true levels lie hig
 """
 
 from dataclasses import dataclass
-from math import pi
+from math import isfinite, pi
 
 import numpy as np
 
 from finco_mpi.dynamics.integrator import Complexes, Reals
-from finco_mpi.problem.model import System
+from finco_mpi.problem.model import InitialState, System
 from finco_mpi.problem.orbit import turning_points
 from finco_mpi.problem.packet import Packet
+from finco_mpi.problem.scan import gauss_rule
 
 ENERGIES, NODES, GRID = 96, 128, 4001
 LARGEST = 0.1  # of the level spacing. Only at a separatrix, where the expansion fails
@@ -70,3 +71,21 @@ def level_shift(system: System, position: float, packet: Packet, frequency: floa
     return LevelShift(
         energies, np.nan_to_num(shifts).clip(-LARGEST * frequency, LARGEST * frequency)
     )
+
+
+def bounce_phase(system: System, initial: InitialState, packet: Packet) -> float:
+    """The same term for an open orbit, in to its one turning point and out again."""
+    bend, dwell = system.potential.derivative().derivative(), []
+    root, weights = gauss_rule(np.linspace(0, 0.9, 10), np.linspace(0.1, 1, 10), 16)
+    change = 0.05 * packet.energy_spread
+    for energy in (packet.energy, packet.energy + change):
+        left, right = turning_points(system, initial.position, energy)
+        if isfinite(left) == isfinite(right):
+            return 0.0
+        wall, outwards = (left, 1) if isfinite(left) else (right, -1)
+        length = 2 * abs(wall - initial.position) + 40 * initial.position_spread
+        x = wall + outwards * length * root**2
+        with np.errstate(all="ignore"):
+            speed = np.sqrt(2 * (energy - system.potential(x).real) / system.mass)
+            dwell.append(np.nansum(4 * length * root * weights * bend(x).real / speed))
+    return float((dwell[0] - dwell[1]) / change / (24 * system.mass))

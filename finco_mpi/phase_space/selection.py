@@ -56,7 +56,7 @@ def uniformly(
     plane: Plane, caustics: Caustics, q0: Complexes, moments: Integers, ends: EndPoints
 ) -> Selected:
     manifold, barrier = plane.flow.manifold, plane.flow.barrier
-    airy, steps = multipliers(caustics, q0, moments)
+    airy, tailless = multipliers(caustics, q0, moments)
     share, removed = REMOTENESS_SHARE, {"beyond_stokes_line": abs(airy) < NEGLIGIBLE}
     excess = plane.log_weight(ends)
     if barrier is not None:
@@ -70,7 +70,7 @@ def uniformly(
     return Selected(
         airy * fade,
         removed | {"too_heavy": ~(fade > 0)},
-        {"airy_correction": (airy - steps) * fade, "cutoff_error": airy * (laxer - fade)},
+        {"airy_correction": (airy - tailless) * fade, "cutoff_error": airy * (laxer - fade)},
     )
 
 

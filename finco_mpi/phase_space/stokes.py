@@ -13,7 +13,7 @@ from typing import Any
 import numpy as np
 from numba import types
 
-from finco_mpi.dynamics.integrator import Complexes, Integers, Reals
+from finco_mpi.dynamics.integrator import Complexes, Integers
 from finco_mpi.dynamics.jit import compiled, helper
 from finco_mpi.dynamics.series import exp, reciprocal, square_norm
 from finco_mpi.phase_space.caustics import Caustics
@@ -39,8 +39,8 @@ def _summed_series(u: complex) -> complex:
 
 
 @helper
-def _multiplier(u: complex, reach: float) -> tuple[complex, float]:
-    """The multiplier, and the bare Stokes step for comparison."""
+def _multiplier(u: complex, reach: float) -> tuple[complex, complex]:
+    """The multiplier, and for comparison the same without its tail of corrections in ħ."""
     upper = complex(u.real, abs(u.imag))
     if upper.imag * math.sqrt(3) <= abs(u.real):  # within 30° of the real axis
         factor, step = (_summed_series(upper), 1.0) if u.real > 0 else (0j, 0.0)
@@ -53,33 +53,45 @@ def _multiplier(u: complex, reach: float) -> tuple[complex, float]:
             step = 1.0
     if u.real > 0:  # further out, u is no longer linear in q0
         factor = 1 + (factor - 1) * min(2 * (1 - math.sqrt(square_norm(u)) / reach), 1.0)
-    return (factor if u.imag >= 0 else factor.conjugate()), step
+    factor = factor if u.imag >= 0 else factor.conjugate()
+    return factor, step + (factor - step) * min(max(2.5 - 2 * math.sqrt(square_norm(u)), 0.0), 1.0)
 
 
 _COMPLEXES, _REALS, _INTEGERS = types.complex128[::1], types.float64[::1], types.int64[::1]
 
 
 @compiled(
-    types.void(_COMPLEXES, _INTEGERS, _INTEGERS, _COMPLEXES, _COMPLEXES, _REALS, _COMPLEXES, _REALS)
+    types.void(
+        _COMPLEXES, _INTEGERS, _INTEGERS, _COMPLEXES, _COMPLEXES, _REALS, _COMPLEXES, _COMPLEXES
+    )
 )
 def _apply(
-    q0: Any, first: Any, last: Any, position: Any, kappa: Any, reach: Any, airy: Any, steps: Any
+    q0: Any, first: Any, last: Any, position: Any, kappa: Any, reach: Any, airy: Any, tailless: Any
 ) -> None:
     for i in range(len(q0)):
         for j in range(first[i], last[i]):
             u = kappa[j] * (q0[i] - position[j])
             if square_norm(u) < reach[j] * reach[j]:
-                factor, step = _multiplier(u, reach[j])
+                factor, plain = _multiplier(u, reach[j])
                 airy[i] *= factor
-                steps[i] *= step
+                tailless[i] *= plain
 
 
-def multipliers(caustics: Caustics, q0: Complexes, moments: Integers) -> tuple[Complexes, Reals]:
-    """The product over the caustics of each pair's time: of Airy multipliers, and of bare steps."""
+def multipliers(
+    caustics: Caustics, q0: Complexes, moments: Integers
+) -> tuple[Complexes, Complexes]:
+    """The product over the caustics of each pair's time: with tails, and without."""
     first, last = (np.searchsorted(caustics.moment, moments, side) for side in ("left", "right"))
-    airy, steps = np.ones(len(q0), complex), np.ones(len(q0))
+    airy, tailless = np.ones(len(q0), complex), np.ones(len(q0), complex)
     reach = np.where(caustics.initial, np.inf, REACH)
     _apply(
-        np.ascontiguousarray(q0), first, last, caustics.position, caustics.kappa, reach, airy, steps
+        np.ascontiguousarray(q0),
+        first,
+        last,
+        caustics.position,
+        caustics.kappa,
+        reach,
+        airy,
+        tailless,
     )
-    return airy, steps
+    return airy, tailless

@@ -10,6 +10,10 @@ from finco_mpi.problem.model import System
 from finco_mpi.problem.packet import Packet
 
 WARN_ABOVE = 0.1
+SCARRED = (
+    "the paper's filters leave phase scars, so the error may be twice its estimate. "
+    'method.selection = "uniform" leaves none.'
+)
 OVER_BUDGET = "sampling.max_trajectories was reached before sampling.tolerance: raise it."
 
 #: What each sign of error adds to the estimate, in quadrature, and what it means to a user.
@@ -17,7 +21,7 @@ SIGNS = {
     "norm_drift": (2.0, "the norm is not conserved"),
     "energy_drift": (1.0, "the energy is not conserved"),
     "airy_correction": (0.6, "caustics lie inside the packet, so it is hardly semiclassical"),
-    "cutoff_error": (1.0, "it is unclear which trajectories should count"),
+    "cutoff_error": (1.3, "it is unclear which trajectories should count"),
     "sampling_error": (1.0, "sampling is too coarse: lower sampling.tolerance"),
     "failed_weight": (1.0, "trajectories that matter ran into singularities"),
     "barrier_leak": (
@@ -26,8 +30,8 @@ SIGNS = {
     ),
     "barrier_contact": (0.6, "the packet is still on the barrier: ask for a later time"),
     "restart_error": (1.0, "the errors of many stretches of time have added up"),
-    "missing_phase": (1.0, "the method leaves out quantum corrections to the levels"),
-    "level_shift": (0.2, "quantum corrections to the levels have added up to a large phase"),
+    "missing_phase": (1.0, "the method leaves out a phase of the next order in ħ"),
+    "level_shift": (0.1, "quantum corrections to the levels have added up to a large phase"),
 }
 
 
