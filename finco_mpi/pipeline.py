@@ -1,10 +1,15 @@
 """A run from start to finish: claim the output, solve each time, write, rename."""
 
+import hashlib
+import sys
+from contextlib import suppress
+from functools import partial
 from pathlib import Path
 
 import numpy as np
 
 from finco_mpi import methods
+from finco_mpi.dynamics.cache import cache_directory
 from finco_mpi.parallel.communicator import Communicator
 from finco_mpi.parallel.stopping import Watch
 from finco_mpi.problem.model import Run
@@ -12,6 +17,7 @@ from finco_mpi.progress import Progress
 from finco_mpi.resumable import Solver
 from finco_mpi.storage.checkpoint import Group
 from finco_mpi.storage.destination import Destination
+from finco_mpi.version import VERSION
 from finco_mpi.work import Method
 
 
@@ -29,8 +35,7 @@ def execute(
     with Destination(world, run, output, resume=resume, overwrite=overwrite) as destination:
         if destination.is_complete:
             return
-        # Rank 0 compiles the kernel; the others then find it in the cache.
-        method = world.root_first(lambda: methods.build_method(run), _start_compiler)
+        method = _build_method(run, world)
         reference = world.on_each(lambda: _build_reference(run))
         checkpoint = destination.open_checkpoint(method.chosen_settings())
 
@@ -42,6 +47,25 @@ def execute(
         groups = _groups("result", method, run)
         Solver(world, checkpoint, watch, progress, run.output.trajectories).solve(method, groups)
         destination.publish(groups, reference_groups, method.chosen_settings())
+
+
+def _build_method(run: Run, world: Communicator) -> Method:
+    """Rank 0 compiles a new kernel while the others wait. One built before, all load at once."""
+    build = partial(methods.build_method, run)
+    if world.size == 1:
+        return build()
+    if world.on_root(lambda: _stamp(run).exists()):
+        return world.on_each(build)  # if the stamp misleads, every rank compiles, which is safe
+    method = world.root_first(build, _start_compiler)
+    if world.rank == 0:
+        with suppress(OSError):
+            _stamp(run).touch()
+    return method
+
+
+def _stamp(run: Run) -> Path:
+    kernel = VERSION, sys.prefix, run.system.formula, run.method.name, run.method.order
+    return cache_directory() / f"{hashlib.sha256(repr(kernel).encode()).hexdigest()[:16]}.built"
 
 
 def _start_compiler() -> None:

@@ -10,7 +10,7 @@ import numpy as np
 
 from finco_mpi.errors import FincoError
 from finco_mpi.parallel.communicator import Communicator
-from finco_mpi.parallel.dealing import round_seconds
+from finco_mpi.parallel.dealing import round_seconds, worth_dealing
 from finco_mpi.parallel.rounds import Hand
 from finco_mpi.parallel.stopping import Stopped, Urge, Watch
 from finco_mpi.progress import Progress
@@ -80,7 +80,8 @@ class Solver:
                 self._save(group, stage, hand)
             if census.urge is Urge.STOP:
                 raise self._stopped()
-            hand.deal(census)
+            if worth_dealing(census.queues, census.tile_seconds):
+                hand.deal(census)
             seconds = round_seconds(census.waiting, self.world.size, census.tile_seconds)
             hand.play(min(seconds, self.watch.interval))
             self._advanced = True

@@ -1,12 +1,22 @@
-"""Who gets which tile, and for how long they work. Pure functions, so a model can use them."""
+"""Who gets which tile, and for how long they work. No clock or MPI, so a model can use it."""
+
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-SHORTEST_ROUND = 0.02  # seconds; far above the cost of a round's messages
+SHORTEST_CALL = 0.04  # seconds; well above the fixed cost of a call
+SHORTEST_ROUND = 0.1
 LONGEST_ROUND = 1.0
 MOST_TILES_OFFERED = 2**18  # by one rank in one round, which bounds the messages
 FIRST_BATCH = 8
+
+
+def worth_dealing(waiting: NDArray[np.int64], tile_seconds: float) -> bool:
+    """Not for a stage's first hands if they are even, nor while all have several rounds' work."""
+    if tile_seconds == 0:
+        return bool(np.ptp(waiting) > 1)
+    return bool(waiting.min() * tile_seconds < 4 * LONGEST_ROUND)
 
 
 def offered(waiting: NDArray[np.int64]) -> NDArray[np.int64]:
@@ -28,19 +38,42 @@ def arrivals(pool: NDArray[np.int64], rank: int) -> NDArray[np.int64]:
     return np.diff((edges - rank + len(pool) - 1) // len(pool))
 
 
+def shuffled(tiles: NDArray[Any]) -> NDArray[Any]:
+    """Then each batch is a fair sample of the hand, and its cost foretells the next one's."""
+    return tiles.take(np.random.default_rng(0).permutation(len(tiles)), axis=0)
+
+
 def round_seconds(waiting: int, ranks: int, tile_seconds: float) -> float:
     """When a round ends; `tile_seconds` is the last round's mean cost, or 0 at first.
 
     It ends just before an average hand runs out, so that what is left of the costly hands is
     dealt again and not waited for.
     """
+    if ranks == 1:
+        return LONGEST_ROUND
     return min(max(0.9 * tile_seconds * waiting / ranks, SHORTEST_ROUND), LONGEST_ROUND)
 
 
-def batch_size(most: int, seconds_left: float, tile_seconds: float) -> int:
-    """Tiles for the next call; `tile_seconds` is the last calls' mean cost, or 0 at first."""
-    if tile_seconds == 0:
-        return min(most, FIRST_BATCH)
-    # Half of what is left, since the next tiles may cost more than the last.
-    seconds = max(seconds_left / 2, SHORTEST_ROUND / 4)
-    return max(1, min(most, int(seconds / tile_seconds)))
+class Pace:
+    """Sizes one rank's batches from what its last few cost.
+
+    A call of a stage's `work` takes milliseconds even for one tile, so batches must stay large.
+    """
+
+    def __init__(self) -> None:
+        self._tiles, self._seconds = 0.0, 0.0
+
+    def note(self, tiles: int, seconds: float) -> None:
+        self._tiles = self._tiles / 2 + tiles
+        self._seconds = self._seconds / 2 + seconds
+
+    def next_batch(self, most: int, seconds_left: float, opens_round: bool) -> int:
+        """Tiles for the next call, or 0 if the round is over."""
+        if seconds_left < SHORTEST_CALL / 2 and not opens_round:
+            return 0
+        if self._seconds == 0:
+            return min(most, max(FIRST_BATCH, most // 32))
+        # Half of what is left, since the next tiles may cost more than the last.
+        seconds = seconds_left / 2 if seconds_left > 4 * SHORTEST_CALL else seconds_left
+        # Without the floor, a call's fixed cost would pass for the tiles' and shrink them to one.
+        return min(most, max(1, most // 64, int(seconds * self._tiles / self._seconds)))

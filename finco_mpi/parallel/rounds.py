@@ -40,11 +40,11 @@ class Hand:
         queue: NDArray[np.float64],
         keep: Callable[[Table], None],
     ) -> None:
-        self.queue = np.array(queue, np.float64, order="C")
-        self.tally = Tally()
         self._world, self._stage, self._keep = world, stage, keep
+        self.queue = self._mixed(np.array(queue, np.float64, order="C"))
+        self.tally = Tally()
         self._done, self._busy = 0, 0.0  # in the last round
-        self._recent_tiles, self._recent_seconds = 0.0, 0.0  # in the last few calls
+        self._pace = dealing.Pace()
         self._error: FincoError | None = None
 
     def census(self, urge: Urge) -> Census:
@@ -66,16 +66,17 @@ class Hand:
             np.bincount(targets, minlength=world.size),
             dealing.arrivals(pool, world.rank),
         )
-        self.queue = np.concatenate((arrived, self.queue[len(targets) :]))
+        self.queue = np.concatenate((dealing.shuffled(arrived), self.queue[len(targets) :]))
 
     def play(self, seconds: float) -> None:
         """Work until the time or the hand runs out. Finer tiles wait for the next deal."""
         started = now = time.perf_counter()
         self._done, finer = 0, []
         try:
-            while self._done < len(self.queue) and (now < started + seconds or not self._done):
-                cost = self._recent_seconds / max(self._recent_tiles, 1)
-                size = dealing.batch_size(self._stage.batch, started + seconds - now, cost)
+            while self._done < len(self.queue):
+                left = started + seconds - now
+                if not (size := self._pace.next_batch(self._stage.batch, left, not self._done)):
+                    break
                 batch = self.queue[self._done : self._done + size]
                 share = self._stage.work(batch)
                 self.tally.add(share)
@@ -85,12 +86,13 @@ class Hand:
                     self._keep(share.trajectories)
                 self._done += len(batch)
                 before, now = now, time.perf_counter()
-                self._recent_tiles = self._recent_tiles / 2 + len(batch)
-                self._recent_seconds = self._recent_seconds / 2 + now - before
+                self._pace.note(len(batch), now - before)
         except FincoError as error:
             self._error = error  # every rank raises it at the next census
         self._busy = now - started
-        self.queue = np.concatenate((self.queue[self._done :], *finer))
+        self.queue = self.queue[self._done :]
+        if finer:
+            self.queue = np.concatenate((self.queue, self._mixed(np.concatenate(finer))))
 
     def totals(self) -> Totals:
         """What all ranks have yielded so far."""
@@ -106,6 +108,10 @@ class Hand:
                 rows = self._world.join(_or_zeros(found.get(name), shape, dtype))
                 totals.found[name] = sorted_rows(rows)
         return totals
+
+    def _mixed(self, tiles: NDArray[np.float64]) -> NDArray[np.float64]:
+        """A lone rank keeps nobody waiting, so it keeps the method's order."""
+        return tiles if self._world.size == 1 else dealing.shuffled(tiles)
 
 
 def _or_zeros(values: NDArray[Any] | None, shape: tuple[int, ...], dtype: str) -> NDArray[Any]:

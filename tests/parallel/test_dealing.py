@@ -1,4 +1,5 @@
 import numpy as np
+import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
@@ -37,8 +38,42 @@ def test_rounds_are_bounded_and_end_before_an_average_hand():
     assert 0.25 < dealing.round_seconds(1000, 2, 1e-3) < 0.5
 
 
+def test_a_lone_rank_has_long_rounds():
+    assert dealing.round_seconds(5, 1, 0.0) == dealing.LONGEST_ROUND
+
+
+def test_hands_are_dealt_only_when_one_could_run_out():
+    assert not dealing.worth_dealing(np.array([5, 5, 4]), 0.0)
+    assert dealing.worth_dealing(np.array([14, 0, 0]), 0.0)
+    assert not dealing.worth_dealing(np.array([10**6, 10**5]), 1e-3)
+    assert dealing.worth_dealing(np.array([10**6, 100]), 1e-3)
+
+
+def test_shuffling_keeps_rows_whole_and_mixes_costly_stretches():
+    tiles = np.arange(8192.0).reshape(-1, 2)
+    mixed = dealing.shuffled(tiles)
+    assert sorted(mixed.tolist()) == tiles.tolist()
+    assert abs(mixed[:512].mean() / tiles.mean() - 1) < 0.1
+
+
+def paced(tile_seconds):
+    pace = dealing.Pace()
+    pace.note(10, 10 * tile_seconds)
+    return pace
+
+
 def test_batches_fit_the_round_and_the_stage():
-    assert dealing.batch_size(2048, 1.0, 1e-5) == 2048
-    assert dealing.batch_size(2048, 1.0, 0.05) <= 20
-    assert dealing.batch_size(2048, 0.0, 30.0) == 1
-    assert dealing.batch_size(2048, 1.0, 0.0) == dealing.FIRST_BATCH
+    assert paced(1e-5).next_batch(2048, 1.0, False) == 2048
+    assert paced(0.05).next_batch(64, 1.0, False) <= 20
+    assert paced(30.0).next_batch(64, 0.0, True) == 1
+    assert paced(1e-5).next_batch(64, 0.0, False) == 0
+    assert dealing.Pace().next_batch(64, 1.0, True) == dealing.FIRST_BATCH
+
+
+@pytest.mark.parametrize("call_seconds", [0.005, 0.2])
+def test_a_calls_fixed_cost_does_not_shrink_the_batches(call_seconds):
+    pace = dealing.Pace()
+    for _ in range(50):
+        size = pace.next_batch(4096, dealing.SHORTEST_ROUND, True)
+        pace.note(size, call_seconds + 1e-4 * size)
+    assert size >= 64
