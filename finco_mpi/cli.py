@@ -1,5 +1,6 @@
 """The `finco` command. Each subcommand imports only what it needs."""
 
+import gc
 import logging
 import os
 import re
@@ -172,6 +173,7 @@ def main() -> NoReturn:
         _leave(str(error), STOPPED)
     except FincoError as error:
         _leave(f"error: {error}", BAD_INPUT if isinstance(error, InputError) else FAILED)
+    gc.freeze()  # collecting the compiler's objects on the way out would take a third of a second
     sys.exit(0)
 
 

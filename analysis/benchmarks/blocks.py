@@ -54,7 +54,9 @@ class Course:
         offsets = self._random.normal(size=count) + 1j * self._random.normal(size=count)
         q0 = initial.position + initial.position_spread * offsets
         (manifold,) = manifolds(self.run.system, initial)
-        start = enter_channel(integrator, manifold.start(integrator, q0))
+        start = enter_channel(
+            integrator, manifold.start(integrator, q0), integrator.scales.matched_gamma
+        )
         start.states[:, PZ2] = 1
         guided, straight = start.copy(), start.copy()
         integrator.advance(guided, Leg.GUIDED, self.run.output.times.max(), gamma)

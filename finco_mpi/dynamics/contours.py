@@ -40,13 +40,23 @@ def follow_real_time(
     return _visit(integrator, start, rows, times, Leg.STRAIGHT, gamma)
 
 
-def enter_channel(integrator: Integrator, start: Batch) -> Batch:
+def enter_channel(integrator: Integrator, start: Batch, gamma: float) -> Batch:
     """The start of the spine: move in imaginary time to where each trajectory is nearly real."""
-    spine, matched = start.copy(), integrator.scales.matched_gamma
-    spine.states[:, PHASE] = np.angle(prefactor(spine.states, matched))
+    spine = start.copy()
+    spine.states[:, PHASE] = np.angle(prefactor(spine.states, gamma))
     depth = DEEPEST_CHANNEL / integrator.scales.frequency
-    integrator.advance(spine, Leg.SETTLE, spine.states[:, TIME] + depth, matched)
+    integrator.advance(spine, Leg.SETTLE, spine.states[:, TIME] + depth, gamma)
     return spine
+
+
+def follow_spine(
+    integrator: Integrator, spine: Batch, rows: Integers, times: Reals, gamma: float
+) -> Batch:
+    """Carry spine[rows[i]] along the channel until Re t is times[i]. `rows` must be sorted.
+
+    The phase of xi' is continued all the way, as in the paper, so no period can be skipped.
+    """
+    return _visit(integrator, spine, rows, times, Leg.GUIDED, gamma)
 
 
 def follow_channel(
@@ -57,14 +67,16 @@ def follow_channel(
     gamma: float,
     fold: bool = True,
 ) -> Batch:
-    """Carry spine[rows[i]] along the channel until Re t is times[i]. `rows` must be sorted."""
+    """`follow_spine` without islands of wrong sign. The phase starts at the matched width."""
     spine, matched = spine.copy(), integrator.scales.matched_gamma
     follow_round_tangent(spine.states, matched)
-    periods = np.max(times, initial=0) * integrator.scales.frequency / tau
-    if fold and periods > FOLD_AFTER and "t" not in integrator.system.potential.variables:
-        stops = _visit_folded(integrator, spine, rows, times)
+    latest = np.zeros(len(spine.status))
+    np.maximum.at(latest, rows, times)
+    latest[latest * integrator.scales.frequency < FOLD_AFTER * tau] = 0
+    if fold and latest.any() and "t" not in integrator.system.potential.variables:
+        stops = _visit_folded(integrator, spine, rows, times, matched, latest)
     else:
-        stops = _visit(integrator, spine, rows, times, Leg.GUIDED, matched)
+        stops = follow_spine(integrator, spine, rows, times, matched)
     follow_true_tangent(stops.states, matched, gamma)
     return stops
 
@@ -112,31 +124,41 @@ def _visit(
     return stops
 
 
-def _visit_folded(integrator: Integrator, spine: Batch, rows: Integers, times: Reals) -> Batch:
+def _visit_folded(
+    integrator: Integrator, spine: Batch, rows: Integers, times: Reals, gamma: float, latest: Reals
+) -> Batch:
     """Integrate one loop and one remainder; whole periods only add multiples of the loop's gain."""
-    matched, mass = integrator.scales.matched_gamma, integrator.system.mass
-    loop = spine.copy()
-    home = spine.states[:, Q], spine.states[:, P]
-    integrator.advance(loop, Leg.SEEK, times.max(), matched, point=home)
+    mass, metric = integrator.system.mass, integrator.scales.metric
+    velocity, force = spine.states[:, P] / mass, spine.states[:, FORCE]
+    # The flow itself counts the turns of xi'. A tangent across it measures dT/dE.
+    across = np.column_stack([-force.conj() / metric, metric * velocity.conj()])
+    first = spine.copy()
+    first.states[:, [Z, PZ, Z2, PZ2]] = np.column_stack([velocity, force, across])
+    loop, home = first.copy(), (spine.states[:, Q], spine.states[:, P])
+    integrator.advance(loop, Leg.SEEK, latest, integrator.scales.matched_gamma, point=home)
     closed: NDArray[np.bool_] = loop.status == Status.MET
-    gain = np.where(closed[:, None], loop.states - spine.states, 0)
+    gain = np.where(closed[:, None], loop.states - first.states, 0)
+    lag = along_flow(integrator, spine.states, gain[:, Z2], gain[:, PZ2])
+    shear = np.where(closed, lag / (velocity * across[:, 1] - force * across[:, 0] + 1e-300), 0)
+
     period = np.where(closed, gain[:, TIME].real, inf)[rows]
     loops = np.floor((times - spine.states[rows, TIME].real) / period)
     remainder = times - loops * gain[rows, TIME].real
-    stops = _visit(integrator, spine, rows, remainder, Leg.GUIDED, matched)
+    stops = _visit(integrator, spine, rows, remainder, Leg.GUIDED, gamma)
 
     states = stops.states
-    before = prefactor(states, matched)
+    before = prefactor(states, gamma)
     for column in (S, KINETIC, TIME):
         states[:, column] += loops * gain[rows, column]
     for z, pz in ((Z, PZ), (Z2, PZ2)):
-        # Neighbours have another period, so a loop shifts a tangent along the flow.
-        lag = np.where(closed, along_flow(integrator, spine.states, gain[:, z], gain[:, pz]), 0)
-        states[:, z] += loops * lag[rows] * states[:, P] / mass
-        states[:, pz] += loops * lag[rows] * states[:, FORCE]
-    sheared = np.angle(prefactor(loop.states, matched) / prefactor(spine.states, matched))
-    winding = np.where(closed, gain[:, PHASE].real - sheared, 0)
-    states[:, PHASE] += loops * winding[rows] + np.angle(prefactor(states, matched) / before)
+        # A neighbour of another energy has another period, so each loop shifts it along the flow.
+        energy_change = velocity * spine.states[:, pz] - force * spine.states[:, z]
+        shift = loops * (shear * energy_change)[rows]
+        states[:, z] += shift * states[:, P] / mass
+        states[:, pz] += shift * states[:, FORCE]
+    # Near a separatrix the channel may pass inside a zero of d xi / dt, and so miss the turn.
+    turns = np.maximum(np.round(gain[rows, PHASE].real / tau), 1)
+    states[:, PHASE] += tau * loops * turns + np.angle(prefactor(states, gamma) / before)
     return stops
 
 

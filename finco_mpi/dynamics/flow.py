@@ -12,6 +12,7 @@ from finco_mpi.dynamics.contours import (
     enter_channel,
     follow_channel,
     follow_real_time,
+    follow_spine,
     prefactor,
 )
 from finco_mpi.dynamics.integrator import Batch, Complexes, Integers, Integrator, Reals
@@ -70,13 +71,17 @@ class Flow:
     barrier: Barrier | None = None
     transmitted: bool = False  # the barrier's second sheet; the first comes in and is reflected
     start: float = 0.0  # the time of the initial state
+    paper_phase: bool = False  # continue arg xi' along the contour, scars and all
 
     def spine(self, q0: Complexes, rows: Integers, times: Reals, gamma: float) -> EndPoints:
         """Where q0[rows[i]] leaves the spine for times[i]. `rows` must be sorted."""
         start = self.manifold.start(self.integrator, q0, self.start)
         if not self.guided:
             return EndPoints(follow_real_time(self.integrator, start, rows, times, gamma), gamma)
-        spine = enter_channel(self.integrator, start)
+        if self.paper_phase:
+            spine = enter_channel(self.integrator, start, gamma)
+            return EndPoints(follow_spine(self.integrator, spine, rows, times, gamma), gamma)
+        spine = enter_channel(self.integrator, start, self.integrator.scales.matched_gamma)
         stops = follow_channel(self.integrator, spine, rows, times, gamma, self.fold)
         if self.barrier is None:
             return EndPoints(stops, gamma)

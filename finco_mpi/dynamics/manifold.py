@@ -84,9 +84,11 @@ def manifolds(system: System, initial: InitialState) -> list[Manifold]:
         shapes = [normalised_state(term, system.domain, "") for term in terms if len(terms) > 1]
     except InputError:  # only the sum is a wavefunction
         shapes = []
-    parts = zip(terms, shapes, strict=True) if shapes else [(initial.psi, initial)]
-    found = [Manifold(system, term, shape) for term, shape in parts]
-    for node in np.concatenate([manifold.nodes() for manifold in found]):
+    found = [Manifold(system, term, shape) for term, shape in zip(terms, shapes, strict=False)]
+    if found and not any(len(manifold.nodes()) for manifold in found):
+        return found
+    found = [Manifold(system, initial.psi, initial)]
+    for node in found[0].nodes():
         place = np.round(node, 4) + 0
         raise InputError(
             f"initial.psi: it vanishes at x = {place if place.imag else place.real:g}, where "

@@ -26,12 +26,20 @@ class Model:
     def __init__(self, run: Run, fold: bool) -> None:
         self.run, self.setting = run, Setting(run)
         self.uniform, guided = run.method.selection == "uniform", run.method.contour == "guided"
-        # A quadratic potential has no singularities to avoid, and a field only grows in complex time.
-        guided &= self.setting.static or not self.setting.quadratic
+        # A parabola has no singularities, and complex time upsets a field or the paper's phase.
+        guided &= not self.setting.quadratic or (self.setting.static and self.uniform)
         self.barrier = self.setting.obstacle if self.uniform and guided else None
         self.sheets = 2 if self.barrier else 1
         self.flows = [
-            Flow(self.setting.integrator, manifold, guided, fold, self.barrier, bool(sheet))
+            Flow(
+                self.setting.integrator,
+                manifold,
+                guided,
+                fold,
+                self.barrier,
+                bool(sheet),
+                paper_phase=not self.uniform,
+            )
             for manifold in manifolds(run.system, run.initial)
             for sheet in range(self.sheets)
         ]

@@ -16,7 +16,8 @@ from finco_mpi.phase_space.caustics import Caustics
 from finco_mpi.phase_space.cubature import within_budget
 from finco_mpi.phase_space.integral import Integral
 from finco_mpi.phase_space.plane import Plane
-from finco_mpi.phase_space.survey import HEAD_START, survey
+from finco_mpi.phase_space.probe import HEAD_START
+from finco_mpi.phase_space.survey import survey
 from finco_mpi.phase_space.synthesis import Grid
 from finco_mpi.work import Frame, RunStage, Share, Table, Tally
 
@@ -135,5 +136,10 @@ class FincoPass:
         found = [part.caustics for part in self.parts]
         return {
             column: np.concatenate([getattr(each, name)[each.moment == moment] for each in found])
-            for column, name in {"q0": "position", "kappa": "kappa", "initial": "initial"}.items()
+            for column, name in {
+                "q0": "position",
+                "kappa": "kappa",
+                "initial": "initial",
+                "phase": "phase",
+            }.items()
         }

@@ -1,7 +1,6 @@
 """The Herman–Kluk propagator: frozen Gaussians on real trajectories, for comparison."""
 
 from collections.abc import Sequence
-from dataclasses import replace
 from functools import partial
 from math import log, pi, sqrt, tau
 from typing import Any
@@ -19,6 +18,7 @@ from finco_mpi.work import Frame, RunStage, Share, Stage
 
 FIRST_LATTICE = (1597, 2584)  # consecutive Fibonacci numbers
 TILE = 256  # lattice points
+FAIR_ERROR = 0.025  # above it, the sampling tolerance is eased in proportion
 GROUP = 16  # times
 
 
@@ -59,26 +59,28 @@ class HermanKluk:
                 # The error falls at least as 1 / size, so most of a change is the coarser one's.
                 change = grid.norm(psi - earlier.get(t, 0)) / 2.6
                 earlier[t] = psi
-                if change < self.run.sampling.tolerance or not affordable:
+                signs = self.setting.signs(t, grid, psi)
+                # There is no use in sampling far below the method's own error.
+                enough = self.run.sampling.tolerance * max(
+                    1, min(trust.verdict(signs)[0], 0.1) / FAIR_ERROR
+                )
+                if change < enough or not affordable:
+                    signs |= {"sampling_error": change, "failed_weight": sqrt(sums["lost"][moment])}
+                    signs["error_estimate"], warnings = trust.verdict(signs)
                     dropped = {name: int(sums[name][moment]) for name in ("failed", "off_grid")}
-                    frame = self._frame(t, grid, psi, change, sums["lost"][moment])
-                    dropped["coarser_lattice"] = spent - count
-                    frames[t] = replace(frame, trajectory_count=spent, dropped=dropped)
+                    frames[t] = Frame(
+                        grid.resample(psi, self.run.output.x),
+                        spent,
+                        signs | {"gamma_f": self.gamma},
+                        dropped | {"coarser_lattice": spent - count},
+                        warnings=warnings + (trust.OVER_BUDGET,) * (change >= enough),
+                    )
             if self.run.output.trajectories and (done := [t for t in waiting if t in frames]):
                 work = partial(self._record, np.array(done), generator, size)
                 run_stage(Stage("record", _tiles(size), work, 256 // len(done)))
             waiting = np.array([t for t in waiting if t not in frames])
             generator, size = generator + size, generator + 2 * size
         return [frames[t] for t in times]
-
-    def _frame(self, t: float, grid: Grid, psi: Complexes, change: float, lost: float) -> Frame:
-        signs = self.setting.signs(t, grid, psi)
-        signs |= {"sampling_error": change, "failed_weight": sqrt(lost)}
-        signs["error_estimate"], warnings = trust.verdict(signs)
-        if change >= self.run.sampling.tolerance:
-            warnings += (trust.OVER_BUDGET,)
-        signs["gamma_f"] = self.gamma
-        return Frame(grid.resample(psi, self.run.output.x), diagnostics=signs, warnings=warnings)
 
     def _overlaps(self, q: Reals, p: Reals) -> Complexes:
         """<g(q, p)|ψ0>."""

@@ -69,6 +69,8 @@ def _multiplier(result: Result, t: float, flow: Flow, q0: Complexes, ends: EndPo
     table = caustics_at(result, t)
     # Selection asks of the stretch only whether it is below 1, which marks an initial caustic.
     stretch = np.where(table["initial"], 0.0, np.inf)
-    caustics = Caustics(np.zeros(len(stretch), np.int64), table["q0"], table["kappa"], stretch)
+    caustics = Caustics(
+        np.zeros(len(stretch), np.int64), table["q0"], table["kappa"], stretch, table["phase"]
+    )
     plane = Plane(flow, np.array([t]), ends.gamma, run.sampling.tolerance)
     return uniformly(plane, caustics, q0, np.zeros(len(q0), np.int64), ends).multiplier

@@ -73,4 +73,8 @@ class Stored:
 def flows_of(run: Run, guided: bool = True) -> list[Flow]:
     """On the classical sheet, for each term of the initial state."""
     integrator = Setting(run).integrator
-    return [Flow(integrator, term, guided) for term in manifolds(run.system, run.initial)]
+    paper = run.method.selection == "filters"
+    return [
+        Flow(integrator, term, guided, paper_phase=paper)
+        for term in manifolds(run.system, run.initial)
+    ]

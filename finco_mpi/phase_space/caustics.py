@@ -11,10 +11,10 @@ from finco_mpi.dynamics.flow import EndPoints
 from finco_mpi.dynamics.integrator import Complexes, Integers, Reals
 from finco_mpi.dynamics.manifold import first_of_each
 from finco_mpi.phase_space.plane import Plane
+from finco_mpi.phase_space.probe import HEAVIEST
 from finco_mpi.work import RunStage, Share, Stage
 
 NEWTON_STEPS = 10
-HEAVIEST = 2.0  # log weight. Heavier caustics lie among trajectories that are removed anyway
 
 
 @dataclass(frozen=True, eq=False)
@@ -25,11 +25,12 @@ class Caustics:
     position: Complexes
     kappa: Complexes
     stretch: Reals  # |Z|, between the two packets' units of length
+    phase: Reals  # arg xi' where u is small and positive
 
     @classmethod
     def from_rows(cls, rows: Reals) -> "Caustics":
         position, kappa = rows[:, 1] + 1j * rows[:, 2], rows[:, 3] + 1j * rows[:, 4]
-        return cls(rows[:, 0].astype(np.int64), position, kappa, rows[:, 5].copy())
+        return cls(rows[:, 0].astype(np.int64), position, kappa, *rows[:, 5:].T.copy())
 
     @property
     def initial(self) -> NDArray[np.bool_]:
@@ -63,14 +64,14 @@ def find_all(
 ) -> tuple[Caustics, Reals]:
     """The caustics that act, and the trajectories spent."""
     rows, spent = _search(plane, seeds, False, run_stage)
-    kept = [np.empty((0, 6))]
+    kept = [np.empty((0, 7))]
     for moment in range(len(plane.times)):
         kept.append(_acting(rows[rows[:, 0] == moment], initial[initial[:, 0] == moment]))
     return Caustics.from_rows(np.concatenate(kept)), spent
 
 
 def _acting(exact: Reals, initial: Reals) -> Reals:
-    """One row for each caustic of one time, but for those beyond an initial one's Stokes lines."""
+    """One row for each caustic of one time, but for those where an initial one leaves nothing."""
     found = Caustics.from_rows(exact)
     exact = exact[first_of_each(found.position, np.asarray(0.05 / abs(found.kappa), float))]
     for row in initial:
@@ -81,15 +82,15 @@ def _acting(exact: Reals, initial: Reals) -> Reals:
     caustics, acts = Caustics.from_rows(exact), np.ones(len(exact), bool)
     for i in np.flatnonzero(caustics.initial):
         u = caustics.kappa[i] * (caustics.position[i + 1 :] - caustics.position[i])
-        acts[i + 1 :] &= ~acts[i] | (abs(np.angle(u)) < 2 * pi / 3)
+        acts[i + 1 :] &= ~acts[i] | (abs(np.angle(u)) < 5 * pi / 6)
     return exact[acts]
 
 
 def _search(plane: Plane, seeds: Reals, at_foot: bool, run_stage: RunStage) -> tuple[Reals, Reals]:
     if not len(seeds):
-        return np.empty((0, 6)), np.zeros(len(plane.times))
+        return np.empty((0, 7)), np.zeros(len(plane.times))
     name = "initial caustics" if at_foot else "caustics"
-    totals = run_stage(Stage(name, seeds, partial(_newton, plane, at_foot), 4096))
+    totals = run_stage(Stage(name, seeds, partial(_newton, plane, at_foot), 4097))
     return totals.found["caustics"], totals.sums["spent"]
 
 
@@ -115,7 +116,12 @@ def _newton(plane: Plane, at_foot: bool, seeds: Reals) -> Share:
         q0, seed, reach, moments = (part[going & ~done] for part in (q0, seed, reach, moments))
         if not len(q0):
             break
-    return Share(sums={"spent": spent}, found={"caustics": np.concatenate(found)})
+    rows = np.concatenate(found)
+    moments = rows[:, 0].astype(np.int64)
+    beside = rows[:, 1] + 1j * rows[:, 2] + 0.3 / (rows[:, 3] + 1j * rows[:, 4])
+    phase = plane.flow.ends(beside, plane.times[moments], plane.gamma, 3 * plane.stray).phase
+    sums = {"spent": spent + plane.per_time(moments)}
+    return Share(sums, {"caustics": np.column_stack([rows, phase])})
 
 
 def _newton_step(

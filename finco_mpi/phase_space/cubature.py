@@ -7,16 +7,15 @@ import numpy as np
 from finco_mpi.dynamics.integrator import Complexes, Integers, Reals
 from finco_mpi.phase_space.plane import Plane
 
-SPACING, ALGEBRAIC, EXTRA = 1.3, 10.0, 0.1
-HIGHEST_ORDER = 10  # beyond it a cell is cut into pieces
+HIGHEST_ORDER = 7  # beyond it a cell is cut into pieces
 
 
 def rule_order(size: Reals, log_weight: Reals, tolerance: Reals) -> Integers:
     """Nodes a side, for cells `size` coherent states across with weights up to e^log_weight."""
     digits = np.maximum(np.minimum(log_weight, 0) - np.log(tolerance), 1)
     # The error of a sum of Gaussians falls like a Gaussian, until the edges of selection show.
-    spacing = np.minimum(SPACING / np.sqrt(digits), ALGEBRAIC * np.exp(-digits / 3))
-    order = np.ceil(np.minimum(np.nan_to_num(size), 10) / spacing + EXTRA)
+    spacing = np.minimum(1.3 / np.sqrt(digits), 10 * np.exp(-digits / 3))
+    order = np.ceil(np.minimum(np.nan_to_num(size), 10) / spacing + 0.1)
     return np.asarray(np.maximum(np.nan_to_num(order), 1), np.int64)
 
 

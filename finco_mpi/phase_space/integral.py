@@ -10,8 +10,9 @@ from finco_mpi.dynamics.integrator import Complexes, Reals
 from finco_mpi.dynamics.state import Status
 from finco_mpi.phase_space.cubature import HIGHEST_ORDER, quarters
 from finco_mpi.phase_space.plane import Plane
+from finco_mpi.phase_space.probe import Mask
 from finco_mpi.phase_space.samples import Sampler, Samples
-from finco_mpi.phase_space.selection import Mask, Selected, Selection, bare_weights
+from finco_mpi.phase_space.selection import Selected, Selection, bare_weights
 from finco_mpi.phase_space.synthesis import Grid
 from finco_mpi.work import Share, Stage, Table
 

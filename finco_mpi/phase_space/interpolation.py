@@ -14,7 +14,8 @@ from finco_mpi.phase_space.plane import Plane
 
 RING = 4
 RADIUS = 0.55  # in sides: the error is then the same at a cell's corners and edges
-SLACK = 3.0
+SLACK = 3.0  # the last terms overstate the error by at least this
+LARGEST_MISS = 0.3  # in widths of a coherent state, however light the cell
 LARGEST_TURN = 2.0  # of xi' across the ring. More means a caustic, whose cut must stay in place
 
 
@@ -53,12 +54,12 @@ class Patches:
         heaviest = np.minimum(
             around(plane.log_weight(ring)).real.max(axis=1) + plane.faintness + 1, 0
         )
-        self.error = miss * np.exp(heaviest)
+        error = miss * np.exp(heaviest)
         self.good: NDArray[np.bool_] = around(ring.arrived).all(axis=1) & one_sheet
         self.good &= (
             (np.ptp(turn, axis=1) < LARGEST_TURN)
-            & (self.error < SLACK * plane.tolerance)
-            & (miss < 0.3)
+            & (error < SLACK * plane.tolerance)
+            & (miss < LARGEST_MISS)
         )
 
     def at(self, pairs: Integers, offsets: Complexes) -> EndPoints:

@@ -27,9 +27,14 @@ class Plane:
         return log(1 / self.tolerance) + self.faintness
 
     @property
+    def lenience(self) -> float:
+        """How much further from real phase space than usual a weight may be found."""
+        return 2.0 if self.paper_filters else 1.0
+
+    @property
     def stray(self) -> float:
         """The remoteness at which a spur is given up."""
-        return (self.depth + 4) * (3 if self.paper_filters else 1)
+        return (self.depth + 4) * self.lenience
 
     def log_weight(self, ends: EndPoints) -> Reals:
         """Re σ, counted from the real trajectory's."""

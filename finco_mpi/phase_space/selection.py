@@ -5,16 +5,14 @@ from dataclasses import dataclass
 from math import pi, sqrt
 
 import numpy as np
-from numpy.typing import NDArray
 
 from finco_mpi.dynamics.flow import EndPoints
 from finco_mpi.dynamics.integrator import Complexes, Integers, Reals
 from finco_mpi.phase_space.caustics import Caustics
 from finco_mpi.phase_space.plane import Plane
+from finco_mpi.phase_space.probe import Mask
 from finco_mpi.phase_space.stokes import multipliers
 from finco_mpi.problem.model import Filters
-
-Mask = NDArray[np.bool_]
 
 # In a quadratic potential, log weight + remoteness at both ends is exactly zero. A trajectory far
 # heavier than that lies beyond some Stokes line, whether or not its caustic was found.
@@ -56,7 +54,7 @@ def uniformly(
     plane: Plane, caustics: Caustics, q0: Complexes, moments: Integers, ends: EndPoints
 ) -> Selected:
     manifold, barrier = plane.flow.manifold, plane.flow.barrier
-    airy, tailless = multipliers(caustics, q0, moments)
+    airy, tailless = multipliers(caustics, q0, moments, ends.phase)
     share, removed = REMOTENESS_SHARE, {"beyond_stokes_line": abs(airy) < NEGLIGIBLE}
     excess = plane.log_weight(ends)
     if barrier is not None:

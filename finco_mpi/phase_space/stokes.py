@@ -13,12 +13,13 @@ from typing import Any
 import numpy as np
 from numba import types
 
-from finco_mpi.dynamics.integrator import Complexes, Integers
+from finco_mpi.dynamics.integrator import Complexes, Integers, Reals
 from finco_mpi.dynamics.jit import compiled, helper
 from finco_mpi.dynamics.series import exp, reciprocal, square_norm
 from finco_mpi.phase_space.caustics import Caustics
 
 REACH = 2.5  # in |u|, of a caustic that is not an initial one
+SNAP = 2.0  # in |u|: how far the phase of xi' follows that of u
 _AI, _AI_SLOPE = 3 ** (-2 / 3) / math.gamma(2 / 3), -(3 ** (-1 / 3)) / math.gamma(1 / 3)
 _THIRD_BACK = cmath.exp(-2j * math.pi / 3)
 
@@ -62,36 +63,46 @@ _COMPLEXES, _REALS, _INTEGERS = types.complex128[::1], types.float64[::1], types
 
 @compiled(
     types.void(
-        _COMPLEXES, _INTEGERS, _INTEGERS, _COMPLEXES, _COMPLEXES, _REALS, _COMPLEXES, _COMPLEXES
+        _COMPLEXES, _REALS, _INTEGERS, _INTEGERS, _COMPLEXES, _COMPLEXES, _REALS, _REALS,
+        types.complex128[:, ::1],
     )
-)
+)  # fmt: skip
 def _apply(
-    q0: Any, first: Any, last: Any, position: Any, kappa: Any, reach: Any, airy: Any, tailless: Any
+    q0: Any,
+    phase: Any,
+    first: Any,
+    last: Any,
+    position: Any,
+    kappa: Any,
+    reach: Any,
+    known_phase: Any,
+    products: Any,
 ) -> None:
     for i in range(len(q0)):
+        nearest, sign = SNAP * SNAP, 1.0
         for j in range(first[i], last[i]):
             u = kappa[j] * (q0[i] - position[j])
             if square_norm(u) < reach[j] * reach[j]:
                 factor, plain = _multiplier(u, reach[j])
-                airy[i] *= factor
-                tailless[i] *= plain
+                products[0, i] *= factor
+                products[1, i] *= plain
+                if square_norm(u) < nearest and reach[j] == REACH:
+                    # Where the cut of arg xi' bends away from negative u, bend it back.
+                    turns = (known_phase[j] + cmath.phase(u) - phase[i]) / math.tau
+                    follows_u = abs(turns - round(turns)) < 0.12 and u.real < 0
+                    nearest, sign = (
+                        square_norm(u),
+                        -1.0 if follows_u and abs(round(turns)) == 1 else 1.0,
+                    )
+        products[0, i] *= sign
+        products[1, i] *= sign
 
 
-def multipliers(
-    caustics: Caustics, q0: Complexes, moments: Integers
-) -> tuple[Complexes, Complexes]:
-    """The product over the caustics of each pair's time: with tails, and without."""
-    first, last = (np.searchsorted(caustics.moment, moments, side) for side in ("left", "right"))
-    airy, tailless = np.ones(len(q0), complex), np.ones(len(q0), complex)
+def multipliers(caustics: Caustics, q0: Complexes, moments: Integers, phase: Reals) -> Complexes:
+    """Products over the caustics of each pair's time. Two rows: with their tails, and without."""
+    first, last = (np.searchsorted(caustics.moment, moments + shift) for shift in (0, 1))
+    products = np.ones((2, len(q0)), complex)
     reach = np.where(caustics.initial, np.inf, REACH)
-    _apply(
-        np.ascontiguousarray(q0),
-        first,
-        last,
-        caustics.position,
-        caustics.kappa,
-        reach,
-        airy,
-        tailless,
-    )
-    return airy, tailless
+    points = np.ascontiguousarray(q0), np.nan_to_num(phase), first, last
+    _apply(*points, caustics.position, caustics.kappa, reach, caustics.phase, products)
+    return products

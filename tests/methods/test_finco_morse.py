@@ -52,7 +52,19 @@ def test_the_papers_caustic_is_found_and_stored():
 
 
 def test_under_a_laser_field():
-    assert solved("driven-morse", "output.periods=[0.5, 1]").errors.max() <= 0.1
+    solution = solved("driven-morse")
+    assert solution.errors.max() <= 0.1
+    assert [frame.diagnostics.get("restarts", 0) for frame in solution.frames] == [0, 0, 3]
+
+
+def test_a_field_that_defeats_one_flight_is_owned_up_to_when_restarts_are_ruled_out():
+    solution = solved("driven-morse", "output.periods=2", "output.trajectories=true")
+    assert solution.errors[0] > 0.1
+    assert "do not trust" in solution.warnings[0]
+
+
+def test_under_a_pulse():
+    assert solved("pulse", "output.times=[15, 20]").errors.max() <= 0.03
 
 
 @pytest.mark.parametrize("budget", [2000, 10_000])

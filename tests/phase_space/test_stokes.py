@@ -13,8 +13,8 @@ ANGLES = np.linspace(-np.pi, np.pi, 721)[1:-1]
 
 def multiplier(u, initial=True, moment=0):
     stretch = np.array([0.1 if initial else 5.0])
-    caustic = Caustics(np.array([0]), np.array([POSITION]), np.array([KAPPA]), stretch)
-    return multipliers(caustic, POSITION + u / KAPPA, np.full(len(u), moment))[0]
+    caustic = Caustics(np.array([0]), np.array([POSITION]), np.array([KAPPA]), stretch, np.zeros(1))
+    return multipliers(caustic, POSITION + u / KAPPA, np.full(len(u), moment), np.angle(u))[0]
 
 
 def saddle(u):

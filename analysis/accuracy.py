@@ -1,0 +1,98 @@
+"""Errors against the split operator, as Markdown tables.
+
+morse     the paper's six times, by every selection and by Herman-Kluk
+examples  every bundled example
+sweep     seeded random wells
+"""
+
+import argparse
+from pathlib import Path
+
+import numpy as np
+from matplotlib.figure import Figure
+from random_wells import random_well
+from scoring import HERMAN_KLUK, exactly, print_header, print_row, solve
+
+import finco_mpi
+
+
+def morse() -> None:
+    text = finco_mpi.example_text("morse")
+    exact, periods = exactly(text), finco_mpi.parse_run(text).output.periods or ()
+    print_header(["Error after … periods", *(f"{n:g}" for n in periods), "Trajectories at 20"])
+    for name, arguments in {
+        "FINCO, uniform selection (default)": [text],
+        "FINCO, the paper's filters": [finco_mpi.example_text("morse-filters")],
+        "Herman–Kluk, the packet's width": [text, *HERMAN_KLUK],
+        "Herman–Kluk, γ = 0.25": [text, *HERMAN_KLUK, "method.gamma_f=0.25"],
+    }.items():
+        outcome = solve(*arguments)
+        errors = (f"{error:.3f}" for error in outcome.error(exact))
+        print_row([name, *errors, f"{outcome.trajectories[-1]:,}"])
+
+
+def compare(text: str) -> np.ndarray:
+    """Rows: FINCO's error, its estimate, and Herman-Kluk's error."""
+    exact, finco = exactly(text), solve(text)
+    other = solve(text, *HERMAN_KLUK, "sampling.max_trajectories=2000000")
+    return np.array([finco.error(exact), finco.diagnostics["error_estimate"], other.error(exact)])
+
+
+def examples() -> dict[str, np.ndarray]:
+    print_header(["Example", "Times", "FINCO", "Its estimate", "Herman–Kluk"])
+    found = {}
+    for name in finco_mpi.example_names():
+        text = finco_mpi.example_text(name)
+        run = finco_mpi.parse_run(text)
+        if run.method.selection == "uniform":
+            found[name] = compare(text)
+            times = ", ".join(f"{t:.4g}" for t in run.output.periods or run.output.times)
+            cells = (", ".join(f"{value:.2g}" for value in row) for row in found[name].round(4))
+            print_row([f"`{name}`", times + " T" * bool(run.output.periods), *cells])
+    return found
+
+
+def sweep(count: int) -> np.ndarray:
+    runs = (finco_mpi.make_run(random_well(seed)[1]) for seed in range(count))
+    scores = np.array([compare(run.text) for run in runs])
+    print_header(["Periods", "Method", "Median", "90%", "Worst", "Above 0.08", "The better in"])
+    for span, (error, _, other) in zip(("0.2–1", "1–5", "10–12"), scores.T, strict=True):
+        for name, own, rival in (("FINCO", error, other), ("Herman–Kluk", other, error)):
+            spread = (f"{value:.3f}" for value in np.quantile(own, [0.5, 0.9, 1]))
+            print_row([span, name, *spread, sum(own > 0.08), sum(own < rival)])
+    low, middle, high = np.quantile(scores[:, 1] / scores[:, 0], [0.05, 0.5, 0.95])
+    print(f"\nEstimate over error: median {middle:.2f}, 5% {low:.2f}, 95% {high:.2f}")
+    return np.concatenate(scores, axis=1)
+
+
+def draw(named: dict[str, np.ndarray], wells: np.ndarray, path: Path) -> None:
+    figure = Figure(figsize=(10, 4.4), layout="constrained")
+    spread, trust = figure.subplots(1, 2)
+    for label, errors in (("FINCO", wells[0]), ("Herman–Kluk", wells[2])):
+        spread.ecdf(errors, label=label)
+    spread.set(xscale="log", xlabel="error", ylabel="share of results below", title="Random wells")
+    spread.legend()
+    trust.loglog(*wells[:2], ".", color="0.7", label="random wells")
+    for number, (name, scores) in enumerate(named.items()):
+        trust.loglog(*scores[:2], "os^"[number // 10], color=f"C{number}", label=name, ms=5)
+    trust.axline((1, 1), (2, 2), color="k", lw=0.8)
+    trust.axhline(0.1, color="k", ls=":", lw=0.8, label="warning")
+    trust.set(xlabel="error", ylabel="error_estimate", title="The run's own estimate")
+    trust.legend(fontsize=7, loc="center left", bbox_to_anchor=(1, 0.5))
+    figure.savefig(path, dpi=130)
+
+
+if __name__ == "__main__":
+    parser = argparse.ArgumentParser(
+        description=__doc__, formatter_class=argparse.RawTextHelpFormatter
+    )
+    parser.add_argument("parts", nargs="+", choices=["morse", "examples", "sweep"])
+    parser.add_argument("--wells", type=int, default=100)
+    parser.add_argument("--figure", type=Path, help="with examples and sweep")
+    options = parser.parse_args()
+    if "morse" in options.parts:
+        morse()
+    named = examples() if "examples" in options.parts else None
+    wells = sweep(options.wells) if "sweep" in options.parts else None
+    if options.figure and named and wells is not None:
+        draw(named, wells, options.figure)
