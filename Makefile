@@ -13,14 +13,21 @@ $(READY): pyproject.toml
 	$(BIN)/python -m pip install -q -e ".[mpich,dev]"
 	touch $@
 
+DEMO_RUN := $(BIN)/mpirun -n 2 $(BIN)/finco run --overwrite
+
 demo: $(READY)
 	mkdir -p out
 	$(BIN)/finco example morse > out/morse.toml
-	$(BIN)/mpirun -n 2 $(BIN)/finco run out/morse.toml --set output.reference=true \
-		-o out/morse.h5 --overwrite
+	$(BIN)/finco example morse-filters > out/morse-filters.toml
+	$(DEMO_RUN) out/morse.toml --set output.reference=true -o out/morse.h5
 	$(BIN)/finco plot out/morse.h5 -o out/morse.png
+	$(DEMO_RUN) out/morse-filters.toml -o out/morse-filters.h5
+	$(DEMO_RUN) out/morse.toml --set method.name=herman-kluk -o out/herman-kluk.h5
+	$(DEMO_RUN) out/morse.toml --set method.name=herman-kluk --set method.gamma_f=0.25 \
+		-o out/herman-kluk-wider.h5
+	$(BIN)/python analysis/error_table.py out/morse.h5 out/morse-filters.h5 \
+		out/herman-kluk.h5 out/herman-kluk-wider.h5
 
-# Whole files go to one worker, since their tests share runs.
 test: test-ranks
 	$(BIN)/python -m pytest -n 2 --dist loadfile
 

@@ -1,6 +1,5 @@
 """Errors against the split operator, as Markdown tables.
 
-morse     the paper's six times, by every selection and by Herman-Kluk
 examples  every bundled example
 sweep     seeded random wells
 """
@@ -14,21 +13,6 @@ from random_wells import random_well
 from scoring import HERMAN_KLUK, exactly, print_header, print_row, solve
 
 import finco_mpi
-
-
-def morse() -> None:
-    text = finco_mpi.example_text("morse")
-    exact, periods = exactly(text), finco_mpi.parse_run(text).output.periods or ()
-    print_header(["Error after … periods", *(f"{n:g}" for n in periods), "Trajectories at 20"])
-    for name, arguments in {
-        "FINCO, uniform selection (default)": [text],
-        "FINCO, the paper's filters": [finco_mpi.example_text("morse-filters")],
-        "Herman–Kluk, the packet's width": [text, *HERMAN_KLUK],
-        "Herman–Kluk, γ = 0.25": [text, *HERMAN_KLUK, "method.gamma_f=0.25"],
-    }.items():
-        outcome = solve(*arguments)
-        errors = (f"{error:.3f}" for error in outcome.error(exact))
-        print_row([name, *errors, f"{outcome.trajectories[-1]:,}"])
 
 
 def compare(text: str) -> np.ndarray:
@@ -86,12 +70,10 @@ if __name__ == "__main__":
     parser = argparse.ArgumentParser(
         description=__doc__, formatter_class=argparse.RawTextHelpFormatter
     )
-    parser.add_argument("parts", nargs="+", choices=["morse", "examples", "sweep"])
+    parser.add_argument("parts", nargs="+", choices=["examples", "sweep"])
     parser.add_argument("--wells", type=int, default=100)
     parser.add_argument("--figure", type=Path, help="with examples and sweep")
     options = parser.parse_args()
-    if "morse" in options.parts:
-        morse()
     named = examples() if "examples" in options.parts else None
     wells = sweep(options.wells) if "sweep" in options.parts else None
     if options.figure and named and wells is not None:
