@@ -6,7 +6,7 @@ from benchmarks.bench import IDLE, Bench
 from benchmarks.growth import likely_tolerance
 from benchmarks.markdown import section, table
 
-SHORTEST_SECONDS, AIMED_SECONDS = 20.0, 35.0
+SHORTEST_SECONDS, AIMED_SECONDS = 30.0, 45.0
 
 
 def report(bench: Bench) -> str:
@@ -17,7 +17,8 @@ def report(bench: Bench) -> str:
         if bench.quick or one.seconds >= SHORTEST_SECONDS:
             break
         tolerance *= (one.seconds / AIMED_SECONDS) ** 1.5  # nodes grow like tolerance^(−2/3)
-    two = bench.run(case, ranks=2)
+    for repeats in (1, 2, 3):  # in turns, so that a machine's drifting speed touches both alike
+        one, two = (bench.run(case, ranks, repeats) for ranks in (1, 2))
     rows = [
         [
             ranks,

@@ -17,7 +17,7 @@ from finco_mpi.work import Frame, RunStage
 
 WIDTH_FACTORS = (1.0, 1.5, 0.7)  # γ_f over the width that suits the motion, in the order tried
 RETRY_ABOVE = 0.06  # of the estimated error
-GROUP_SPAN = 1.5  # ridges move with time, so only near times share cells
+GROUP_SPAN = 1.25  # ridges move with time, so only near times share cells
 
 
 class Finco:

@@ -41,9 +41,10 @@ class Caustics:
         """Whether a disc lies wholly where a well-established initial caustic leaves nothing."""
         covered = np.zeros(len(q0), bool)
         for i in np.flatnonzero(self.stretch < 0.3):
-            u = self.kappa[i] * (q0 - self.position[i])
+            rows = np.flatnonzero(moments == self.moment[i])
+            u = self.kappa[i] * (q0[rows] - self.position[i])
             inside = -u.real * np.sin(pi / 6) - abs(u.imag) * np.cos(pi / 6)
-            covered |= (moments == self.moment[i]) & (inside > abs(self.kappa[i]) * radius)
+            covered[rows] |= inside > abs(self.kappa[i]) * radius[rows]
         return covered
 
 
