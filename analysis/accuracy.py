@@ -13,6 +13,7 @@ from random_wells import random_well
 from scoring import HERMAN_KLUK, exactly, print_header, print_row, solve
 
 import finco_mpi
+from finco_mpi.phase_space.trust import WARN_ABOVE
 
 
 def compare(text: str) -> np.ndarray:
@@ -30,8 +31,9 @@ def examples() -> dict[str, np.ndarray]:
         run = finco_mpi.parse_run(text)
         if run.method.selection == "uniform":
             found[name] = compare(text)
-            times = ", ".join(f"{t:.4g}" for t in run.output.periods or run.output.times)
-            cells = (", ".join(f"{value:.2g}" for value in row) for row in found[name].round(4))
+            times = ", ".join(f"{t:.5g}" for t in run.output.periods or run.output.times)
+            digits = 4 if found[name].max() < 0.001 else 3
+            cells = (", ".join(f"{value:.{digits}f}" for value in row) for row in found[name])
             print_row([f"`{name}`", times + " T" * bool(run.output.periods), *cells])
     return found
 
@@ -46,6 +48,7 @@ def sweep(count: int) -> np.ndarray:
             print_row([span, name, *spread, sum(own > 0.08), sum(own < rival)])
     low, middle, high = np.quantile(scores[:, 1] / scores[:, 0], [0.05, 0.5, 0.95])
     print(f"\nEstimate over error: median {middle:.2f}, 5% {low:.2f}, 95% {high:.2f}")
+    print(f"Warnings: {np.sum(scores[:, 1] > WARN_ABOVE)} of {scores[:, 1].size}")
     return np.concatenate(scores, axis=1)
 
 
@@ -60,7 +63,7 @@ def draw(named: dict[str, np.ndarray], wells: np.ndarray, path: Path) -> None:
     for number, (name, scores) in enumerate(named.items()):
         trust.loglog(*scores[:2], "os^"[number // 10], color=f"C{number}", label=name, ms=5)
     trust.axline((1, 1), (2, 2), color="k", lw=0.8)
-    trust.axhline(0.1, color="k", ls=":", lw=0.8, label="warning")
+    trust.axhline(WARN_ABOVE, color="k", ls=":", lw=0.8, label="warning")
     trust.set(xlabel="error", ylabel="error_estimate", title="The run's own estimate")
     trust.legend(fontsize=7, loc="center left", bbox_to_anchor=(1, 0.5))
     figure.savefig(path, dpi=130)

@@ -11,6 +11,7 @@ import finco_mpi
 
 HEIGHT, WIDTH, MASS = 0.01562, 0.734, 1060.0  # of the eckart example
 START, GAMMA = -60.0, 0.01  # far and wide, so that even a slow packet arrives as a whole
+FLOOR = 1e-12  # of the plot
 MOMENTA = {
     "eckart": [0.7, 1.5, 2.5, 3.5, 4.5, 5.25, 5.75, 6.25, 7],
     "gaussian-barrier": [2.2, 3, 4, 5, 5.75, 6.5],
@@ -63,8 +64,10 @@ if __name__ == "__main__":
         )
         axes.semilogy(momenta, finco, "o", label="FINCO")
         axes.semilogy(momenta, other, "x", label="Herman–Kluk")
+        below = np.array(momenta)[other < FLOOR]
+        axes.semilogy(below, [1.6 * FLOOR] * len(below), "vC1", label="… below the scale")
         axes.axvline(np.sqrt(2 * MASS * HEIGHT), color="0.6", ls=":", label="barrier top")
-        axes.set(xlabel="mean momentum (a.u.)", title=example, ylim=(1e-12, 3))
-        axes.legend(loc="lower right")
+        axes.set(xlabel="mean momentum (a.u.)", title=example, ylim=(FLOOR, 3))
+        axes.legend(loc="upper left")
     figure.axes[0].set_ylabel("transmitted probability")
     figure.savefig(path, dpi=130)

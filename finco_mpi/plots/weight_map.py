@@ -29,12 +29,12 @@ def plot_weights(
     figure = Figure(figsize=(8.4, 5.2), layout="constrained")
     cells = figure.add_gridspec(len(insets), 3, width_ratios=[1, 0.44, 0.09])
     main, top = figure.add_subplot(cells[:, 0]), _top(plane)
-    show(main, plane, _colours(plane.bare / top))
+    show(main, plane, _colours(plane.bare, top))
     label_plane(main, f"(a) {style.time_label(result, time_index)}, before selection")
     for number, (name, inset) in enumerate(insets.items()):
         axes, letter = figure.add_subplot(cells[number, 1]), ascii_lowercase[number + 1]
         gain = top / np.nanpercentile(abs(inset.bare), 75)
-        show(axes, inset, _colours(inset.bare / top * gain))
+        show(axes, inset, _colours(inset.bare, top / gain))
         label_plane(axes, f"({letter}) {name}, $w$ × {float(f'{gain:.2g}'):g}")
         axes.locator_params(nbins=3)
         low, size = inset.q0[0, 0], inset.q0[-1, -1] - inset.q0[0, 0]
@@ -50,7 +50,7 @@ def plot_selected_weights(result: Result, time_index: int, plane: PlaneMap) -> F
     figure = Figure(figsize=(6.6, 5.4), layout="constrained")
     main, key = figure.subplots(1, 2, width_ratios=[1, 0.08])
     top, table = _top(plane), caustics_at(result, result.t[time_index])
-    show(main, plane, _colours(_selected(plane) / top))
+    show(main, plane, _colours(_selected(plane), top))
     main.autoscale(False)
     across = abs(plane.q0[-1, -1] - plane.q0[0, 0])
     for q0, kappa, initial in zip(table["q0"], table["kappa"], table["initial"], strict=True):
@@ -80,10 +80,10 @@ def _top(plane: PlaneMap) -> float:
     return float(np.percentile(sizes[sizes > 10**-DECADES * np.percentile(sizes, 99)], BRIGHTEST))
 
 
-def _colours(weights: Complexes) -> np.ndarray:
-    """Black far below size 1, in full colour at 1, and white far above."""
+def _colours(weights: Complexes, top: float = 1.0) -> np.ndarray:
+    """Black far below the size `top`, in full colour at it, and white far above."""
     with np.errstate(all="ignore"):
-        level = np.log10(abs(weights)) / DECADES
+        level = np.log10(abs(weights) / top) / DECADES
     level = np.nan_to_num(np.where(np.isinf(weights), 1, level), nan=-1).clip(-1, 1)
     hue = np.nan_to_num(np.angle(weights) / (2 * pi)) % 1
     tones = [hue, 0.9 * np.minimum(1 - level, 1), np.minimum(1 + level, 1)]
