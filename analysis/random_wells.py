@@ -19,6 +19,8 @@ SHAPES = {
     "soft Coulomb": "2 - 2 / sqrt(1 + Y^2)",
     "Lorentzian": "1.5 - 1.5 / (1 + Y^2 / 1.5)",
     "Toda": "(exp(2 * Y) - 2 * Y - 1) / 2",
+    "Kratzer": "(Y / (1 + Y))^2",
+    "Lennard-Jones": "(1 - (1 + Y / 6)^-6)^2",
 }
 
 

@@ -10,6 +10,7 @@ from finco_mpi.methods.split_grid import Grid, fast_length
 from finco_mpi.problem.expression import Expression
 from finco_mpi.problem.initial import landmarks
 from finco_mpi.problem.model import Run
+from finco_mpi.problem.packet import BULK
 from finco_mpi.problem.regularity import singular_points
 from finco_mpi.problem.scan import Reals, distances
 
@@ -53,8 +54,10 @@ class Planner:
         self.fastest = float(momentum.max())
         energy = self.system.potential(x).real + momentum**2 / (2 * self.system.mass)
         usable = np.isfinite(energy) & self._clear_of_walls(x)
-        self.top_energy = float(energy[usable].max())
         self.mean_energy = float(self.system.potential(run.initial.position).real)
+        # Far up a steep wall, a tail too faint to matter would set the whole grid.
+        bulk = energy[usable & (size > BULK)].max() - self.mean_energy
+        self.top_energy = float(min(energy[usable].max(), self.mean_energy + 3 * bulk))
 
     def grid(self, effort: Effort) -> Grid:
         mass, margin = self.system.mass, 1 + 0.4 * effort.level

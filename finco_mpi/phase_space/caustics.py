@@ -104,13 +104,13 @@ def _newton(plane: Plane, at_foot: bool, seeds: Reals) -> Share:
         spent += 2 * plane.per_time(moments)
         with np.errstate(all="ignore"):
             here, cube, step = _newton_step(plane, at_foot, q0, 1e-5 * reach, moments)
-            kappa = _kappa(plane, q0, here, cube)
-            q0 = q0 - step * np.minimum(1, 0.4 * reach / abs(step) if at_foot else 1)
-            going = here.arrived & (abs(q0 - seed) < reach)
-            done = going & (abs(kappa * step) < 5e-3) & (abs(step) < 0.02 * reach)
             stretch = abs(here.z) * sqrt(plane.gamma / plane.flow.manifold.gamma)
             if plane.flow.barrier:  # a free packet's caustics are all made by the barrier
                 stretch += 1
+            kappa = _kappa(plane, q0, here, cube, stretch < 1)
+            q0 = q0 - step * np.minimum(1, 0.4 * reach / abs(step) if at_foot else 1)
+            going = here.arrived & (abs(q0 - seed) < reach)
+            done = going & (abs(kappa * step) < 5e-3) & (abs(step) < 0.02 * reach)
             acts = done & ((plane.log_weight(here) < HEAVIEST) | (stretch < 1))
         columns = [moments, q0.real, q0.imag, kappa.real, kappa.imag, stretch]
         found.append(np.column_stack(columns)[acts])
@@ -142,12 +142,20 @@ def _newton_step(
     return here, -z_there * curvature / 2, step
 
 
-def _kappa(plane: Plane, q0: Complexes, here: EndPoints, cube: Complexes) -> Complexes:
-    """The cube root whose u > 0 leads towards real phase space, at both ends."""
+def _kappa(
+    plane: Plane, q0: Complexes, here: EndPoints, cube: Complexes, initial: NDArray[np.bool_]
+) -> Complexes:
+    """The cube root whose u > 0 leads towards real phase space, at both ends.
+
+    At an initial caustic it should also lead to lower energy, as it does exactly under a constant
+    force. That decides for a narrow, moving packet, whose centre lies between two roots.
+    """
     manifold = plane.flow.manifold
     roots = cube[:, None] ** (1 / 3) * np.exp(2j * pi * np.arange(3) / 3)
     uphill = manifold.gamma * q0.imag + manifold.momentum(q0).imag * manifold.curvature(q0) / (
         4 * manifold.gamma
     )
     uphill += plane.gamma * here.q.imag * here.z + here.p.imag * here.pz / (4 * plane.gamma)
-    return np.asarray(roots[np.arange(len(q0)), np.argmin((uphill[:, None] / roots).imag, axis=1)])
+    rise = np.sin(np.angle(uphill[:, None] / roots))
+    rise += initial[:, None] * np.cos(np.angle(manifold.energy_bend(q0)[:, None] / roots**2))
+    return np.asarray(roots[np.arange(len(q0)), np.argmin(rise, axis=1)])

@@ -5,7 +5,7 @@ Classical orbits quantise by Bohr and Sommerfeld's rule. The true levels lie hig
 """
 
 from dataclasses import dataclass
-from math import isfinite, pi
+from math import inf, isfinite, pi
 
 import numpy as np
 
@@ -38,8 +38,10 @@ def level_shift(system: System, position: float, packet: Packet, frequency: floa
     bend = slope.derivative()
     if "t" in bend.variables:  # a field that only tilts the well leaves the shift much as it is
         return NO_SHIFT
-    for spreads in (6, 4, 3, 2, 1, 0.5, 0, -0.5):
+    lowest = float(potential(position).real) + frequency / 4
+    for spreads in (6, 4, 3, 2, 1, 0.5, 0, -0.5, -inf):
         top = packet.energy + spreads * packet.energy_spread + max(spreads, 0) * frequency / 2
+        top = max(lowest, top)
         left, right = turning_points(system, position, top)
         if system.domain[0] < left < right < system.domain[1]:
             break

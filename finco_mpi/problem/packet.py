@@ -11,6 +11,7 @@ from finco_mpi.problem.scan import Reals
 
 POINTS = 2001
 FAINT = 1e-8  # of the peak: where the grid ends
+BULK = 1e-3  # of the peak
 
 
 @dataclass(frozen=True, eq=False)
@@ -28,7 +29,10 @@ def tabulate(system: System, initial: InitialState) -> Packet:
     x = np.linspace(inside[0], inside[-1], POINTS)
     psi = initial.psi(x) + 0j
     bend = initial.psi.derivative().derivative()(x)
-    acted = np.nan_to_num(system.potential(x).real * psi - bend / (2 * system.mass))
+    heights = system.potential(x).real
+    # On a steep or singular wall, a tail of no consequence would outweigh the whole packet.
+    heights = np.fmin(heights, np.nanmax(heights[abs(psi) > BULK * np.nanmax(abs(psi))]))
+    acted = np.nan_to_num(heights * psi - bend / (2 * system.mass))
     norm = np.vdot(psi, psi).real
     energy = np.vdot(psi, acted).real / norm
     return Packet(x, psi, float(energy), float(np.linalg.norm(acted - energy * psi) / norm**0.5))
