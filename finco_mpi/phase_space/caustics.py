@@ -147,8 +147,8 @@ def _kappa(
 ) -> Complexes:
     """The cube root whose u > 0 leads towards real phase space, at both ends.
 
-    At an initial caustic it should also lead to lower energy, as it does exactly under a constant
-    force. That decides for a narrow, moving packet, whose centre lies between two roots.
+    At an initial caustic it should also lead to lower energy, and leave the packet's centre at
+    Re u > 0. Both are exact under a constant force, and decide where remoteness is ambiguous.
     """
     manifold = plane.flow.manifold
     roots = cube[:, None] ** (1 / 3) * np.exp(2j * pi * np.arange(3) / 3)
@@ -157,5 +157,7 @@ def _kappa(
     )
     uphill += plane.gamma * here.q.imag * here.z + here.p.imag * here.pz / (4 * plane.gamma)
     rise = np.sin(np.angle(uphill[:, None] / roots))
-    rise += initial[:, None] * np.cos(np.angle(manifold.energy_bend(q0)[:, None] / roots**2))
+    to_higher_energy = np.cos(np.angle(manifold.energy_bend(q0)[:, None] / roots**2))
+    against_centre = np.maximum((roots * (q0 - manifold.centre)[:, None]).real, 0)
+    rise += initial[:, None] * (to_higher_energy + 10 * against_centre)
     return np.asarray(roots[np.arange(len(q0)), np.argmin(rise, axis=1)])
