@@ -51,6 +51,9 @@ class Barrier:
                 for _ in range(steps):
                     x = self.position + offset
                     offset -= (potential(x) - level) / slope(x)
+            # Below the level of the far side there is no turning point, and Newton runs off.
+            missed = abs(potential(self.position + offset) - energy) > 0.01 * abs(depth) ** 2
+            offset[missed] = np.nan
             angle = (np.arange(NODES) + 0.5) * pi / NODES
             half = (offset[1] - offset[0])[:, None] / 2
             x = self.position + offset.mean(axis=0)[:, None] + half * np.cos(angle)
@@ -80,7 +83,8 @@ class Barrier:
         times = self._approach(states, energy, gate)
         arrival = times[:, -1].real
         reaches = (states[:, P].real * self.side > 0) & (arrival > 0) & (arrival <= latest)
-        reaches &= np.isfinite(crossing.duration)
+        # A leg may take steps in proportion to its real length, so that must be bounded.
+        reaches &= np.maximum(abs(crossing.duration.imag), abs(times.real).max(axis=1)) < 4 * latest
         after.status[~reaches] = Status.OFF_SHEET
         for waypoint in times.T:
             integrator.advance(after, Leg.STRAIGHT, waypoint, gamma)

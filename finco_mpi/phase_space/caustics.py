@@ -120,7 +120,8 @@ def _newton(plane: Plane, at_foot: bool, seeds: Reals) -> Share:
     rows = np.concatenate(found)
     moments = rows[:, 0].astype(np.int64)
     beside = rows[:, 1] + 1j * rows[:, 2] + 0.3 / (rows[:, 3] + 1j * rows[:, 4])
-    phase = plane.flow.ends(beside, plane.times[moments], plane.gamma, 3 * plane.stray).phase
+    with np.errstate(all="ignore"):
+        phase = plane.flow.ends(beside, plane.times[moments], plane.gamma, 3 * plane.stray).phase
     sums = {"spent": spent + plane.per_time(moments)}
     return Share(sums, {"caustics": np.column_stack([rows, phase])})
 
