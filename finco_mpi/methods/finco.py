@@ -1,8 +1,9 @@
 """FINCO: survey the q0 plane, find the caustics, and sum the trajectories' coherent states."""
 
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
+from math import sqrt
 from typing import Any
 
 import numpy as np
@@ -11,12 +12,14 @@ from finco_mpi.dynamics.integrator import Reals
 from finco_mpi.methods.finco_model import Model
 from finco_mpi.methods.finco_pass import FincoPass
 from finco_mpi.methods.finco_restarts import solve_in_stretches
+from finco_mpi.phase_space import trust
 from finco_mpi.phase_space.plane import MOST_TIMES
 from finco_mpi.problem.model import Run
 from finco_mpi.work import Frame, RunStage
 
-WIDTH_FACTORS = (1.0, 1.5, 0.7)  # γ_f over the width that suits the motion, in the order tried
+WIDTH_FACTORS = (1.5, 0.7)  # on the first γ_f, in the order tried
 RETRY_ABOVE = 0.06  # of the estimated error
+SHARPEN_ABOVE = 0.02
 GROUP_SPAN = 1.25  # ridges move with time, so only near times share cells
 
 
@@ -24,12 +27,10 @@ class Finco:
     def __init__(self, run: Run, fold: bool = True) -> None:
         """Without `fold`, periodic orbits are integrated period by period."""
         self.run, self.model = run, Model(run, fold)
-        self.widths = [factor * self.model.setting.gamma for factor in WIDTH_FACTORS]
-        if run.method.gamma_f or not (self.model.uniform and self.model.setting.static):
-            self.widths = [run.method.gamma_f or self.widths[0]]
+        self.gamma = run.method.gamma_f or self.model.setting.gamma
 
     def chosen_settings(self) -> dict[str, Any]:
-        return {"gamma_f": self.widths[0], "sheets": self.model.sheets}
+        return {"gamma_f": self.gamma, "sheets": self.model.sheets}
 
     def groups(self, times: Reals) -> Sequence[Reals]:
         groups: list[list[float]] = []
@@ -45,16 +46,18 @@ class Finco:
     def solve(self, times: Reals, run_stage: RunStage) -> list[Frame]:
         """Times that come out doubtful are tried with other widths, and the best is kept."""
         best: dict[float, tuple[Frame, FincoPass]] = {}
-        spent, doubtful, passes = Counter[float](), times, []
-        for gamma in self.widths:
+        spent, passes = Counter[float](), []
+        for gamma, above in self._widths():
+            doubtful = np.array(
+                [t for t in times if t not in best or self._doubts(best[t][0], spent[t], above)]
+            )
+            if not len(doubtful):
+                continue
             passes.append(FincoPass(self.model, doubtful, gamma, run_stage))
             for t, frame in zip(doubtful, passes[-1].frames(self.run.output.x), strict=True):
                 spent[t] += frame.trajectory_count
-                if t not in best or _estimate(frame) < _estimate(best[t][0]):
+                if t not in best or _avoidable(frame) < _avoidable(best[t][0]):
                     best[t] = frame, passes[-1]
-            doubtful = np.array([t for t in doubtful if self._worth_retrying(best[t][0], spent[t])])
-            if not len(doubtful):
-                break
         for each in passes if self.run.output.trajectories else ():
             each.record([t for t in times if best[t][1] is each])
         frames = {t: replace(best[t][0], trajectory_count=spent[t]) for t in times}
@@ -74,7 +77,7 @@ class Finco:
         if budget <= 0:
             return {}
         found, spent = solve_in_stretches(
-            self.model, np.array(doubtful), self.widths[0], budget, run_stage
+            self.model, np.array(doubtful), self.gamma, budget, run_stage
         )
         better = {}
         for t in doubtful:
@@ -83,11 +86,30 @@ class Finco:
             better[t] = replace(min(frames[t], other, key=_estimate), trajectory_count=count)
         return better
 
-    def _worth_retrying(self, frame: Frame, spent: int) -> bool:
-        affordable = spent + 2 * frame.trajectory_count < self.run.sampling.max_trajectories
-        beyond_help = frame.diagnostics["barrier_leak"] + frame.diagnostics["sampling_error"]
-        return affordable and _estimate(frame) > max(RETRY_ABOVE, 1.5 * beyond_help)
+    def _widths(self) -> Iterator[tuple[float, float]]:
+        """Each γ_f in turn, and the estimated error above which it is tried."""
+        yield self.gamma, 0.0
+        if self.run.method.gamma_f or not (self.model.uniform and self.model.setting.static):
+            return
+        # While a free packet is on a feature narrower than itself, narrow states do much better.
+        if (sharpest := self.model.setting.scales.matched_gamma) > 2 * self.gamma:
+            yield sqrt(self.gamma * sharpest), SHARPEN_ABOVE
+            yield sharpest, SHARPEN_ABOVE
+        for factor in WIDTH_FACTORS:
+            yield factor * self.gamma, RETRY_ABOVE
+
+    def _doubts(self, frame: Frame, spent: int, above: float) -> bool:
+        """Whether another width is affordable, and could help."""
+        sampling, signs = self.run.sampling, frame.diagnostics
+        affordable = spent + 2 * frame.trajectory_count < sampling.max_trajectories
+        beyond_help = signs["barrier_leak"] + min(signs["sampling_error"], 5 * sampling.tolerance)
+        return affordable and _avoidable(frame) > max(above, 1.5 * beyond_help)
 
 
 def _estimate(frame: Frame) -> float:
     return frame.diagnostics["error_estimate"]
+
+
+def _avoidable(frame: Frame) -> float:
+    """The estimate without the signs that are the same at every width."""
+    return trust.verdict(frame.diagnostics | {"barrier_contact": 0.0, "missing_phase": 0.0})[0]
