@@ -9,7 +9,7 @@ from pathlib import Path
 
 import numpy as np
 from matplotlib.figure import Figure
-from random_wells import random_well
+from random_wells import SHAPES, random_well
 from scoring import HERMAN_KLUK, exactly, print_header, print_row, solve
 
 import finco_mpi
@@ -62,7 +62,7 @@ def draw(named: dict[str, np.ndarray], wells: np.ndarray, path: Path) -> None:
     trust.loglog(*wells[:2], ".", color="0.7", label="random wells")
     for number, (name, scores) in enumerate(named.items()):
         trust.loglog(*scores[:2], "os^"[number // 10], color=f"C{number}", label=name, ms=5)
-    trust.axline((1, 1), (2, 2), color="k", lw=0.8)
+    trust.axline((0.01, 0.01), (0.1, 0.1), color="k", lw=0.8)
     trust.axhline(WARN_ABOVE, color="k", ls=":", lw=0.8, label="warning")
     trust.set(xlabel="error", ylabel="error_estimate", title="The run's own estimate")
     trust.legend(fontsize=7, loc="center left", bbox_to_anchor=(1, 0.5))
@@ -74,7 +74,7 @@ if __name__ == "__main__":
         description=__doc__, formatter_class=argparse.RawTextHelpFormatter
     )
     parser.add_argument("parts", nargs="+", choices=["examples", "sweep"])
-    parser.add_argument("--wells", type=int, default=100)
+    parser.add_argument("--wells", type=int, default=7 * len(SHAPES))
     parser.add_argument("--figure", type=Path, help="with examples and sweep")
     options = parser.parse_args()
     named = examples() if "examples" in options.parts else None

@@ -6,9 +6,10 @@ from math import inf, sqrt, tau
 import numpy as np
 
 from finco_mpi.dynamics.barrier import Barrier, barriers
-from finco_mpi.dynamics.integrator import Complexes, Integrator, Reals
+from finco_mpi.dynamics.integrator import Complexes, Integrator
 from finco_mpi.dynamics.scales import natural_scales
 from finco_mpi.errors import InputError
+from finco_mpi.methods import leaks
 from finco_mpi.phase_space import trust
 from finco_mpi.phase_space.level_shift import LevelShift, bounce_phase, level_shift
 from finco_mpi.phase_space.synthesis import Grid
@@ -105,30 +106,14 @@ class Setting:
         return signs
 
     def leak(self, t: float, treated: Barrier | None) -> float:
-        """The amplitude that untreated barriers let through, or turn back, by a time."""
-        encounters = max(1.0, t * self.scales.frequency / tau)
-        if self.run.output.period is None:
-            encounters = 1.0
-        shares, amplitudes = self._amplitudes
-        leaks = [
-            row
-            for barrier, row in zip(self.barriers, amplitudes, strict=True)
-            if barrier != treated
-        ]
-        return sqrt(shares @ np.minimum(encounters * sum(leaks, 0 * shares), 1) ** 2) if t else 0.0
+        """The amplitude that has gone a forbidden way by a time, but for a treated barrier."""
+        bound = self.run.output.period is not None
+        encounters = max(1.0, t * self.scales.frequency / tau) if bound else 1.0
+        return 0.0 if treated else self._leak.by(t, encounters)
 
     @cached_property
-    def _amplitudes(self) -> tuple[Reals, list[Reals]]:
-        """Probabilities of points of the packet, and what each barrier does to their orbits."""
-        system, initial = self.run.system, self.run.initial
-        line, weights = np.polynomial.hermite_e.hermegauss(16)
-        q = initial.position + initial.position_spread * line
-        p = initial.momentum + initial.momentum_spread * line[:, None]
-        energy = (system.potential(q).real + p**2 / (2 * system.mass)).ravel() + 0j
-        amplitudes = [
-            np.exp(
-                -np.maximum(barrier.attenuation(energy, True), barrier.attenuation(energy, False))
-            )
-            for barrier in self.barriers
-        ]
-        return np.outer(weights, weights).ravel() / tau, amplitudes
+    def _leak(self) -> leaks.Leak:
+        system, initial, output = self.run.system, self.run.initial, self.run.output
+        if output.period is None and self.static and not (self.barriers or self.quadratic):
+            return leaks.above_slopes(system, initial, float(output.times.max()))
+        return leaks.at_barriers(system, initial, self.barriers)

@@ -45,12 +45,14 @@ def barrier_factor(flow: Flow, q0: Complexes, ends: EndPoints) -> Complexes:
     widened = action + (ahead.curvature - here.curvature).real / step / (24 * mass)
     sign = 2 if transmitted else -2
     exponent = (np.logaddexp(0, sign * action) - np.logaddexp(0, sign * widened)) / 2 + 0j
+    # Below the level of the far side the barrier is a wall, and only the phase is left.
+    exponent[~np.isfinite(widened)] = 0
 
     # The barrier's own delay already holds the part of the phase that diverges at the top.
     distance = abs(barrier.position - manifold.centre)
     growth = _outside(barrier, energy + step, distance) - _outside(barrier, energy, distance)
     near, far = -growth / step / (24 * mass)
-    height = action / pi
+    height = np.nan_to_num(action / pi, nan=1e9)
     phase = near + (far if transmitted else near) - 1 / (24 * height)
     exponent += 1j * (phase * height**2 / (height**2 + 0.01)).clip(-LARGEST_PHASE, LARGEST_PHASE)
 

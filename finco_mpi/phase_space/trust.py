@@ -24,10 +24,7 @@ SIGNS = {
     "cutoff_error": (1.3, "it is unclear which trajectories should count"),
     "sampling_error": (1.0, "sampling is too coarse: lower sampling.tolerance"),
     "failed_weight": (1.0, "trajectories that matter ran into singularities"),
-    "barrier_leak": (
-        1.0,
-        "the packet tunnels through, or reflects above, a barrier that is left out",
-    ),
+    "barrier_leak": (1.0, "the method leaves out some tunnelling or quantum reflection"),
     "barrier_contact": (0.6, "the packet is still on the barrier: ask for a later time"),
     "restart_error": (1.0, "the errors of many stretches of time have added up"),
     "missing_phase": (1.0, "the method leaves out a phase of the next order in ħ"),

@@ -3,7 +3,8 @@
 import numpy as np
 import pytest
 
-from tests.support.solving import relative_errors, solved
+from finco_mpi.methods.leaks import above_slopes
+from tests.support.solving import example, relative_errors, solved
 
 HEIGHT, WIDTH, MASS, GAMMA = 0.01562, 0.734, 1060.0, 0.125
 TOP = np.sqrt(2 * MASS * HEIGHT)  # the momentum that just passes
@@ -56,3 +57,31 @@ def test_a_gaussian_barrier():
     # The whole error would not notice a transmitted packet of the wrong sign.
     beyond = solution.run.output.x > 3
     assert relative_errors(solution.psi[0, beyond], solution.exact[0, beyond]) < 0.15
+
+
+def test_a_barrier_whose_far_side_lies_above_most_of_the_packet():
+    uphill = f'system.potential="{HEIGHT} * (1 / cosh(x / {WIDTH})^2 + 0.15 * tanh(x / {WIDTH}))"'
+    solution = solved("eckart", uphill, "initial.p0=2.7", "output.times=10000")
+    assert solution.errors.max() <= 0.1
+
+
+def test_a_wide_packet_on_top_of_a_narrow_well():
+    packet = "initial={ q0 = -22, p0 = 7, gamma = 0.02 }"
+    solution = solved("free", 'system.potential="-26 * exp(-x^2)"', packet, "output.times=3.1")
+    assert solution.errors.max() <= 0.05
+
+
+def test_a_packet_at_the_height_of_a_step_warns():
+    packet = "initial={ q0 = -20, p0 = 10.3, gamma = 0.03 }"
+    solution = solved("free", 'system.potential="25 * (1 + tanh(x))"', packet, "output.times=4.6")
+    assert solution.diagnostic("barrier_leak")[0] > 0.1
+    assert any("do not trust" in warning for warning in solution.warnings)
+
+
+def test_the_reflection_that_is_left_out_follows_the_formula_for_a_smooth_step():
+    packet = "initial={ q0 = -30, p0 = 1, gamma = 0.002 }"
+    run = example("free", 'system.potential="-0.2 * (1 + tanh(2 * x))"', packet, "output.times=60")
+    before, after = np.pi / 4, np.pi / 4 * np.sqrt(1.8)
+    leak = above_slopes(run.system, run.initial, 60)
+    assert leak.by(60, 1) == pytest.approx(np.sinh(after - before) / np.sinh(after + before), 0.1)
+    assert leak.by(10, 1) == 0

@@ -1,5 +1,7 @@
 """Other wells and initial states with no settings, and what FINCO says of its own error."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 
@@ -25,6 +27,27 @@ def test_examples_are_accurate_and_raise_no_warning(name):
 @pytest.mark.parametrize("seed", [0, 1, 3, 11])
 def test_random_wells_to_ten_periods(seed):
     assert solve(random_run(seed)).errors.max() <= 0.08
+
+
+def single_well(potential, initial, periods, x, **system):
+    output = {"periods": periods, "x": {"min": x[0], "max": x[1], "points": 401}}
+    return make_run(
+        {"system": {"potential": potential, **system}, "initial": initial, "output": output}
+    )
+
+
+def test_a_faint_tail_on_a_singular_wall_does_not_cost_the_level_shift():
+    packet = {"q0": 1.6, "gamma": 6}
+    run = single_well("200 * (1 / x^2 - 2 / x)", packet, 4, (0.3, 5), domain={"min": 0})
+    assert solve(run).errors.max() <= 0.08
+
+
+def test_a_narrow_moving_packet_whose_centre_lies_between_two_roots_of_its_caustic():
+    run = random_run(130)
+    assert (
+        solve(replace(run, output=replace(run.output, times=5 * run.output.times[1:2]))).errors
+        <= 0.08
+    )
 
 
 def skewed_well(scale=1.0, origin=0.0, mass=1.0):
