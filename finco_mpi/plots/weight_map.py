@@ -33,7 +33,7 @@ def plot_weights(
     label_plane(main, f"(a) {style.time_label(result, time_index)}, before selection")
     for number, (name, inset) in enumerate(insets.items()):
         axes, letter = figure.add_subplot(cells[number, 1]), ascii_lowercase[number + 1]
-        gain = top / np.nanpercentile(abs(inset.bare), 75)
+        gain = top / float(np.nanpercentile(abs(inset.bare), 75))
         show(axes, inset, _colours(inset.bare, top / gain))
         label_plane(axes, f"({letter}) {name}, $w$ × {float(f'{gain:.2g}'):g}")
         axes.locator_params(nbins=3)
