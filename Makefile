@@ -14,7 +14,6 @@ $(READY): pyproject.toml
 	touch $@
 
 DEMO_RUN := $(BIN)/mpirun -n 2 $(BIN)/finco run --overwrite
-HERMAN_KLUK := --set method.name=herman-kluk --set sampling.tolerance=0.01
 
 demo: $(READY)
 	mkdir -p out
@@ -23,10 +22,9 @@ demo: $(READY)
 	$(DEMO_RUN) out/morse.toml --set output.reference=true -o out/morse.h5
 	$(BIN)/finco plot out/morse.h5 -o out/morse.png
 	$(DEMO_RUN) out/morse-filters.toml -o out/morse-filters.h5
-	$(DEMO_RUN) out/morse.toml $(HERMAN_KLUK) -o out/herman-kluk.h5
-	$(DEMO_RUN) out/morse.toml $(HERMAN_KLUK) --set method.gamma_f=0.25 -o out/herman-kluk-wider.h5
-	$(BIN)/python analysis/error_table.py out/morse.h5 out/morse-filters.h5 \
-		out/herman-kluk.h5 out/herman-kluk-wider.h5
+	$(DEMO_RUN) out/morse.toml --set method.name=herman-kluk --set method.gamma_f=0.25 \
+		-o out/herman-kluk.h5
+	$(BIN)/python analysis/error_table.py out/morse.h5 out/morse-filters.h5 out/herman-kluk.h5
 
 test: test-ranks
 	$(BIN)/python -m pytest -n 2 --dist loadfile
