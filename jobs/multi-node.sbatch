@@ -22,6 +22,8 @@ shift 2
 
 # The mpich wheel speaks PMI-2, Open MPI speaks PMIx. `srun --mpi=list` shows the site's choices.
 if [ -e "$FINCO_ENV/bin/mpiexec.hydra" ]; then protocol=pmi2; else protocol=pmix; fi
+# The wheel's default transport, UCX, has addresses so long that SLURM sometimes cuts them short.
+if [ "$protocol" = pmi2 ]; then export MPIR_CVAR_CH4_NETMOD=${MPIR_CVAR_CH4_NETMOD:-ofi}; fi
 
 # Ranks that stop together all keep their status; if one dies, the rest are ended a minute later.
 status=0
