@@ -13,7 +13,7 @@ from random_wells import SHAPES, random_well
 from scoring import HERMAN_KLUK, exactly, print_header, print_row, solve
 
 import finco_mpi
-from finco_mpi.phase_space.trust import WARN_ABOVE
+from finco_mpi.estimates.trust import WARN_ABOVE
 
 
 def compare(text: str) -> np.ndarray:

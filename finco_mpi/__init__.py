@@ -30,8 +30,8 @@ if TYPE_CHECKING:
     from finco_mpi.plots.carpet import plot_carpet
     from finco_mpi.plots.curves import plot_spectrum
     from finco_mpi.plots.density import plot_density
-    from finco_mpi.problem import load_run, make_run, parse_run
     from finco_mpi.problem.model import Run
+    from finco_mpi.runfile import load_run, make_run, parse_run
     from finco_mpi.storage.result import Result, open_result
 
 __version__ = VERSION
@@ -71,10 +71,10 @@ _HOMES = {
     "example_text": "examples",
     "expectation_values": "observables.expectation",
     "find_branches": "observables.branches",
-    "load_run": "problem",
-    "make_run": "problem",
+    "load_run": "runfile",
+    "make_run": "runfile",
     "open_result": "storage.result",
-    "parse_run": "problem",
+    "parse_run": "runfile",
     "plot_carpet": "plots.carpet",
     "plot_density": "plots.density",
     "plot_spectrum": "plots.curves",

@@ -4,9 +4,9 @@ import logging
 import os
 from pathlib import Path
 
+from finco_mpi.execution.pipeline import execute
 from finco_mpi.parallel.stopping import DEFAULT_CHECKPOINT_INTERVAL, Watch
 from finco_mpi.parallel.world import connect
-from finco_mpi.pipeline import execute
 from finco_mpi.problem.model import Run
 from finco_mpi.progress import choose_progress
 from finco_mpi.report import warning_messages

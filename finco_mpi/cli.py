@@ -86,9 +86,9 @@ def run(
         world = connect()
         with world.guard(), watch.listening():  # again, since MPI may set handlers of its own
             from finco_mpi import report
-            from finco_mpi.pipeline import execute
-            from finco_mpi.problem import load_run
+            from finco_mpi.execution.pipeline import execute
             from finco_mpi.progress import choose_progress
+            from finco_mpi.runfile import load_run
             from finco_mpi.storage.result import open_result
 
             problem = world.on_each(lambda: load_run(run_file, overrides))

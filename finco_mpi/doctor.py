@@ -7,8 +7,8 @@ import sys
 from dataclasses import dataclass
 from pathlib import Path
 
-from finco_mpi.dynamics.cache import cache_directory, scratch_directory
 from finco_mpi.errors import InputError
+from finco_mpi.kernels.cache import cache_directory, scratch_directory
 from finco_mpi.parallel import world
 from finco_mpi.parallel.launcher import THREAD_VARIABLES, find_launcher, usable_cores
 from finco_mpi.version import VERSION

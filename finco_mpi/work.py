@@ -45,12 +45,16 @@ RunStage = Callable[[Stage], Totals]
 class Frame:
     """The result at one time."""
 
-    psi: NDArray[np.complex128]
+    arrays: dict[str, NDArray[Any]]  # the requested quantities, by name
     trajectory_count: int = 0
     diagnostics: dict[str, float] = field(default_factory=dict)
     dropped: dict[str, int] = field(default_factory=dict)  # trajectories, by cause
     tables: dict[str, Table] = field(default_factory=dict)  # short ones, such as "caustics"
     warnings: tuple[str, ...] = ()
+
+    @property
+    def psi(self) -> NDArray[np.complex128]:
+        return self.arrays["psi"]
 
 
 class Method(Protocol):

@@ -11,11 +11,11 @@ from typing import Any
 import llvmlite.binding as llvm
 import numba
 
-from finco_mpi.dynamics import series
-from finco_mpi.dynamics.codegen import Program
-from finco_mpi.dynamics.integrator import Integrator
-from finco_mpi.dynamics.jit import OPTIONS, load_generated
-from finco_mpi.dynamics.state import TIME
+from finco_mpi.kernels import series
+from finco_mpi.kernels.jit import OPTIONS, load_generated
+from finco_mpi.trajectories.codegen import Program
+from finco_mpi.trajectories.integrator import Integrator
+from finco_mpi.trajectories.state import TIME
 
 CHAINS = 12  # enough to hide a multiply-add's latency, and few enough for 16 registers
 LOOPS = 10_000_000

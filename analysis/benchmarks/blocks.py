@@ -6,12 +6,13 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.integrate import DOP853
 
-from finco_mpi.dynamics.contours import enter_channel
-from finco_mpi.dynamics.integrator import Batch, Complexes, Integrator
-from finco_mpi.dynamics.manifold import manifolds
-from finco_mpi.dynamics.state import KINETIC, PZ, PZ2, TIME, Z2, Leg, P, Q, S, Status, Z
+from finco_mpi.arrays import Complexes
 from finco_mpi.methods.setting import Setting
 from finco_mpi.problem.model import Run
+from finco_mpi.trajectories.contours import enter_channel
+from finco_mpi.trajectories.integrator import Batch, Integrator
+from finco_mpi.trajectories.manifold import manifolds
+from finco_mpi.trajectories.state import KINETIC, PZ, PZ2, TIME, Z2, Leg, P, Q, S, Status, Z
 
 BLOCK = 1024
 FEWEST_COLUMNS = [Q, P, Z, PZ, S]  # what any FINCO code must propagate

@@ -6,7 +6,7 @@ from math import ceil, log2
 import numpy as np
 
 from benchmarks.tracing import Costs, timed
-from finco_mpi.dynamics.integrator import Integers
+from finco_mpi.arrays import Integers
 from finco_mpi.parallel import dealing
 from finco_mpi.parallel.communicator import Communicator
 from finco_mpi.parallel.rounds import Census, Hand

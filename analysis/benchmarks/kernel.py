@@ -10,10 +10,11 @@ from benchmarks import arithmetic
 from benchmarks.bench import Bench, morse_at
 from benchmarks.blocks import BLOCK, KERNEL_COLUMNS, Arrival, Block, Course
 from benchmarks.markdown import section, table
-from finco_mpi.dynamics.codegen import generate
-from finco_mpi.dynamics.integrator import Integrator, Reals
-from finco_mpi.dynamics.lanes import LANES
-from finco_mpi.methods.finco import Finco
+from finco_mpi.arrays import Reals
+from finco_mpi.kernels.lanes import LANES
+from finco_mpi.methods.finco.method import Finco
+from finco_mpi.trajectories.codegen import generate
+from finco_mpi.trajectories.integrator import Integrator
 from finco_mpi.work import run_in_process
 
 SCIPY_TOLERANCE, TIGHT_TOLERANCE = 1e-9, 3e-14

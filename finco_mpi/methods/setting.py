@@ -5,17 +5,17 @@ from math import inf, sqrt, tau
 
 import numpy as np
 
-from finco_mpi.dynamics.barrier import Barrier, barriers
-from finco_mpi.dynamics.integrator import Complexes, Integrator
-from finco_mpi.dynamics.scales import natural_scales
+from finco_mpi.arrays import Complexes
 from finco_mpi.errors import InputError
-from finco_mpi.methods import leaks
-from finco_mpi.phase_space import trust
-from finco_mpi.phase_space.level_shift import LevelShift, bounce_phase, level_shift
-from finco_mpi.phase_space.synthesis import Grid
+from finco_mpi.estimates import leaks, trust
+from finco_mpi.kernels.synthesis import Grid
+from finco_mpi.landscape.level_shift import LevelShift, bounce_phase, level_shift
+from finco_mpi.landscape.scales import natural_scales
 from finco_mpi.problem.model import Run
 from finco_mpi.problem.orbit import turning_points
 from finco_mpi.problem.packet import tabulate
+from finco_mpi.trajectories.barrier import Barrier, barriers
+from finco_mpi.trajectories.integrator import Integrator
 
 
 class Setting:

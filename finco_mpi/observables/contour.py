@@ -5,13 +5,14 @@ from math import ceil
 
 import numpy as np
 
-from finco_mpi.dynamics.flow import EndPoints, Flow
-from finco_mpi.dynamics.integrator import Batch, Complexes, Integrator
-from finco_mpi.dynamics.manifold import first_of_each
-from finco_mpi.dynamics.state import FORCE, TIME, Leg, P, Status
+from finco_mpi.arrays import Complexes
 from finco_mpi.errors import InputError
 from finco_mpi.observables.stored import flows_of
 from finco_mpi.problem.model import Run
+from finco_mpi.trajectories.flow import EndPoints, Flow
+from finco_mpi.trajectories.integrator import Batch, Integrator
+from finco_mpi.trajectories.manifold import first_of_each
+from finco_mpi.trajectories.state import FORCE, TIME, Leg, P, Status
 
 STOPS_A_RADIAN = 120
 SEEDS_A_RADIAN = 4

@@ -5,7 +5,7 @@ from math import hypot, pi
 
 import numpy as np
 
-from finco_mpi.dynamics.integrator import Complexes, Integers, Reals
+from finco_mpi.arrays import Complexes, Integers, Reals
 from finco_mpi.errors import InputError
 from finco_mpi.observables import frames
 from finco_mpi.problem.packet import Packet, tabulate

@@ -4,7 +4,7 @@ from math import hypot
 
 import numpy as np
 
-from finco_mpi.dynamics.integrator import Reals
+from finco_mpi.arrays import Reals
 from finco_mpi.observables import frames
 from finco_mpi.problem.packet import tabulate
 from finco_mpi.storage.result import Result

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from finco_mpi.dynamics.integrator import Complexes, Reals
+from finco_mpi.arrays import Complexes, Reals
 from finco_mpi.errors import InputError
 from finco_mpi.storage.result import Result
 

@@ -5,15 +5,15 @@ from dataclasses import dataclass, replace
 import numpy as np
 from numpy.typing import NDArray
 
-from finco_mpi.dynamics.flow import EndPoints, Flow
-from finco_mpi.dynamics.integrator import Complexes
+from finco_mpi.arrays import Complexes
 from finco_mpi.errors import InputError
+from finco_mpi.methods.finco.caustics import Caustics
+from finco_mpi.methods.finco.plane import Plane
+from finco_mpi.methods.finco.selection import bare_weights, by_filters, uniformly
 from finco_mpi.observables.real_time import ends_alike
 from finco_mpi.observables.stored import PIECE, flows_of
-from finco_mpi.phase_space.caustics import Caustics
-from finco_mpi.phase_space.plane import Plane
-from finco_mpi.phase_space.selection import bare_weights, by_filters, uniformly
 from finco_mpi.storage.result import Result
+from finco_mpi.trajectories.flow import EndPoints, Flow
 from finco_mpi.work import Table
 
 

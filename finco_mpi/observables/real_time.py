@@ -3,10 +3,10 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from finco_mpi.dynamics.flow import EndPoints, Flow
-from finco_mpi.dynamics.integrator import Complexes
+from finco_mpi.arrays import Complexes
 from finco_mpi.observables.stored import Stored, flows_of
 from finco_mpi.storage.result import Result
+from finco_mpi.trajectories.flow import EndPoints, Flow
 
 # In widths of a coherent state: above the error of an interpolated end, below a change of sheet.
 SAME_POINT = 0.5

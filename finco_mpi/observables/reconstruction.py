@@ -8,11 +8,11 @@ from numbers import Real
 import numpy as np
 from numpy.typing import ArrayLike
 
-from finco_mpi.dynamics.integrator import Complexes, Reals
+from finco_mpi.arrays import Complexes, Reals
 from finco_mpi.errors import InputError
+from finco_mpi.kernels.synthesis import TAIL, Grid
+from finco_mpi.methods.finco.selection import bare_weights, by_filters
 from finco_mpi.observables.stored import Stored
-from finco_mpi.phase_space.selection import bare_weights, by_filters
-from finco_mpi.phase_space.synthesis import TAIL, Grid
 from finco_mpi.problem.model import Filters
 from finco_mpi.storage.result import Result
 from finco_mpi.work import Table

@@ -6,14 +6,14 @@ from functools import cached_property
 
 import numpy as np
 
-from finco_mpi.dynamics.flow import EndPoints, Flow
-from finco_mpi.dynamics.integrator import Batch
-from finco_mpi.dynamics.manifold import manifolds
-from finco_mpi.dynamics.state import BRANCH, KINETIC, PHASE, PZ, TIME, P, Q, S, Z
 from finco_mpi.errors import InputError
 from finco_mpi.methods.setting import Setting
 from finco_mpi.problem.model import Run
 from finco_mpi.storage.result import Result
+from finco_mpi.trajectories.flow import EndPoints, Flow
+from finco_mpi.trajectories.integrator import Batch
+from finco_mpi.trajectories.manifold import manifolds
+from finco_mpi.trajectories.state import BRANCH, KINETIC, PHASE, PZ, TIME, P, Q, S, Z
 from finco_mpi.work import Table
 
 PIECE = 2**16  # rows in memory at once

@@ -10,9 +10,9 @@ from matplotlib.colors import hsv_to_rgb
 from matplotlib.figure import Figure
 from matplotlib.patches import Rectangle
 
-from finco_mpi.dynamics.integrator import Complexes
+from finco_mpi.arrays import Complexes
+from finco_mpi.methods.finco.stokes import REACH
 from finco_mpi.observables.maps import PlaneMap, caustics_at
-from finco_mpi.phase_space.stokes import REACH
 from finco_mpi.plots import style
 from finco_mpi.plots.plane import label_plane, show
 from finco_mpi.storage.result import Result

@@ -6,12 +6,13 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from finco_mpi.arrays import Reals
 from finco_mpi.errors import InputError
-from finco_mpi.problem.expression import Expression, X, call, in_order
 from finco_mpi.problem.model import InitialState
 from finco_mpi.problem.regularity import DOMAIN_REMEDY, singular_points
-from finco_mpi.problem.scan import FARTHEST, Reals, distances, gauss_rule, peaks
-from finco_mpi.problem.spelling import quoted
+from finco_mpi.problem.scan import FARTHEST, distances, gauss_rule, peaks
+from finco_mpi.symbolic.expression import Expression, X, call, in_order
+from finco_mpi.symbolic.spelling import quoted
 
 Domain = tuple[float, float]
 _NEGLIGIBLE = 40.0  # e-folds of |ψ| below its peak

@@ -6,7 +6,7 @@ from math import inf
 import numpy as np
 from numpy.typing import NDArray
 
-from finco_mpi.problem.expression import Expression
+from finco_mpi.symbolic.expression import Expression
 
 
 @dataclass(frozen=True)

@@ -4,8 +4,9 @@ from math import inf, isfinite, pi, sqrt
 
 import numpy as np
 
+from finco_mpi.arrays import Reals
 from finco_mpi.problem.model import InitialState, System
-from finco_mpi.problem.scan import Reals, distances, gauss_rule
+from finco_mpi.problem.scan import distances, gauss_rule
 
 
 def turning_points(system: System, position: float, energy: float) -> tuple[float, float]:

@@ -5,9 +5,9 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
+from finco_mpi.arrays import Reals
 from finco_mpi.problem.initial import landmarks
 from finco_mpi.problem.model import InitialState, System
-from finco_mpi.problem.scan import Reals
 
 POINTS = 2001
 FAINT = 1e-8  # of the peak: where the grid ends

@@ -2,11 +2,12 @@
 
 import numpy as np
 
+from finco_mpi.arrays import Reals
 from finco_mpi.errors import InputError
-from finco_mpi.problem.expression import Expression, in_order, is_whole
 from finco_mpi.problem.model import InitialState, System
 from finco_mpi.problem.orbit import turning_points
-from finco_mpi.problem.scan import Reals, distances, peaks
+from finco_mpi.problem.scan import distances, peaks
+from finco_mpi.symbolic.expression import Expression, in_order, is_whole
 
 DOMAIN_REMEDY = "If the problem lives on one side of a point, give system.domain, like { min = 0 }."
 _SPREADS = 4.0  # how far from its centre a packet counts as present

@@ -7,7 +7,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-Reals = NDArray[np.float64]
+from finco_mpi.arrays import Reals
+
 NEAREST, FARTHEST = 1e-12, 1e12
 
 

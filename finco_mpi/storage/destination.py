@@ -7,8 +7,8 @@ from typing import Any, Self
 
 from finco_mpi.errors import InputError
 from finco_mpi.parallel.communicator import Communicator
-from finco_mpi.problem import resolved_settings
 from finco_mpi.problem.model import Run
+from finco_mpi.runfile import resolved_settings
 from finco_mpi.storage.checkpoint import Checkpoint, Group
 from finco_mpi.storage.claim import Claim
 from finco_mpi.storage.files import unique_name

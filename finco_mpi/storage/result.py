@@ -13,8 +13,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from finco_mpi.errors import InputError
-from finco_mpi.problem import make_run
 from finco_mpi.problem.model import Run
+from finco_mpi.runfile import make_run
 from finco_mpi.storage.layout import FIXED_GROUPS, FORMAT_VERSION, columns
 from finco_mpi.work import Table
 

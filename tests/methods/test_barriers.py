@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from finco_mpi.methods.leaks import above_slopes
+from finco_mpi.estimates.leaks import above_slopes
 from tests.support.solving import example, relative_errors, solved
 
 HEIGHT, WIDTH, MASS, GAMMA = 0.01562, 0.734, 1060.0, 0.125

@@ -8,11 +8,12 @@ import pytest
 from scipy.integrate import solve_ivp
 
 from finco_mpi import make_run
-from finco_mpi.dynamics.bomca import Bomca
-from finco_mpi.dynamics.derivatives import derivatives
-from finco_mpi.dynamics.integrator import Integrator, Scales
-from finco_mpi.dynamics.manifold import manifolds
-from finco_mpi.problem.formula import read_potential
+from finco_mpi.landscape.scales import Scales
+from finco_mpi.symbolic.derivatives import derivatives
+from finco_mpi.symbolic.formula import read_potential
+from finco_mpi.trajectories.bomca import Bomca
+from finco_mpi.trajectories.integrator import Integrator
+from finco_mpi.trajectories.manifold import manifolds
 
 MASS, GAMMA, CENTRE, MOMENTUM = 2.5, 0.8, 0.7, -0.9
 WELL = np.polynomial.Polynomial([0, 0, 0.5, 0, 0.1])

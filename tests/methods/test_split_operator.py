@@ -6,11 +6,11 @@ from scipy.integrate import quad
 
 from finco_mpi.errors import InputError
 from finco_mpi.examples import example_text
-from finco_mpi.methods import split_operator
-from finco_mpi.methods.split_grid import Grid, Stepper
-from finco_mpi.methods.split_operator import SplitOperator, propagate
-from finco_mpi.problem import make_run, parse_run
+from finco_mpi.methods.grid import method as split_operator
+from finco_mpi.methods.grid.method import SplitOperator, propagate
+from finco_mpi.methods.grid.stepper import Grid, Stepper
 from finco_mpi.problem.model import Reference
+from finco_mpi.runfile import make_run, parse_run
 from finco_mpi.work import run_in_process
 
 

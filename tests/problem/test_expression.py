@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from finco_mpi.problem.expression import PRIMITIVES, T, X, call, constant, in_order
+from finco_mpi.symbolic.expression import PRIMITIVES, T, X, call, constant, in_order
 
 
 def cauchy_derivative(function, z, radius=0.05):

@@ -8,9 +8,9 @@ from hypothesis import assume, given, settings
 from hypothesis import strategies as st
 
 from finco_mpi.errors import InputError
-from finco_mpi.problem.formula import read_potential, read_wavefunction
-from finco_mpi.problem.functions import FUNCTIONS
-from finco_mpi.problem.units import Quantity, read_quantity
+from finco_mpi.symbolic.formula import read_potential, read_wavefunction
+from finco_mpi.symbolic.functions import FUNCTIONS
+from finco_mpi.symbolic.units import Quantity, read_quantity
 
 repeatable = settings(max_examples=150, deadline=None, derandomize=True, database=None)
 

@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 
 from finco_mpi.errors import InputError
-from finco_mpi.problem.formula import read_wavefunction
 from finco_mpi.problem.initial import gaussian_state, normalised_state
+from finco_mpi.symbolic.formula import read_wavefunction
 
 LINE, HALF_LINE = (-inf, inf), (0.0, inf)
 

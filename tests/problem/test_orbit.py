@@ -3,10 +3,10 @@ from math import cos, exp, inf, log, pi, sin, sqrt
 import pytest
 from scipy.special import ellipk
 
-from finco_mpi.problem.formula import read_potential
 from finco_mpi.problem.initial import gaussian_state
 from finco_mpi.problem.model import System
 from finco_mpi.problem.orbit import central_period, turning_points
+from finco_mpi.symbolic.formula import read_potential
 
 MORSE = "8 * ((1 - exp(-0.25 * x))^2 - 1)"  # its small oscillations have frequency 1
 

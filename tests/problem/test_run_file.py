@@ -9,8 +9,8 @@ import pytest
 
 from finco_mpi.errors import InputError
 from finco_mpi.examples import example_names, example_text
-from finco_mpi.problem import load_run, make_run, parse_run, resolved_settings
-from finco_mpi.problem.section import KEYS
+from finco_mpi.runfile import load_run, make_run, parse_run, resolved_settings
+from finco_mpi.runfile.section import KEYS
 
 ROOT = Path(__file__).parents[2]
 TEXT = """\
@@ -174,7 +174,7 @@ def test_settings_rebuild_the_run():
 
 def test_reading_a_run_imports_nothing_heavy():
     code = (
-        "import sys, finco_mpi.problem as p; p.parse_run(sys.argv[1]);"
+        "import sys, finco_mpi.runfile as p; p.parse_run(sys.argv[1]);"
         "print({'scipy', 'sympy', 'numba'} & set(sys.modules))"
     )
     command = [sys.executable, "-c", code, example_text("morse")]

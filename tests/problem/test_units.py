@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 from scipy import constants as si
 
 from finco_mpi.errors import InputError
-from finco_mpi.problem.units import ENERGY, LENGTH, MASS, MOMENTUM, TIME, read_quantity
+from finco_mpi.symbolic.units import ENERGY, LENGTH, MASS, MOMENTUM, TIME, read_quantity
 
 HARTREE, BOHR, JIFFY = (si.value(f"atomic unit of {name}") for name in ("energy", "length", "time"))
 

@@ -1,6 +1,7 @@
 import pytest
 
-from finco_mpi import parse_run, pipeline
+from finco_mpi import parse_run
+from finco_mpi.execution import pipeline
 from tests.support.quadrature import RUN_FILE
 
 pytestmark = pytest.mark.mpi

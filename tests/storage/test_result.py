@@ -87,7 +87,9 @@ def test_reference_and_its_error(folder, monkeypatch):
 def test_psi_that_is_not_finite_is_never_silent(folder, monkeypatch, caplog):
     class Overflowing(Quadrature):
         def frame(self, t, psi, *rest):
-            return replace(super().frame(t, psi, *rest), psi=psi * (np.nan if t == 1 else 1))
+            return replace(
+                super().frame(t, psi, *rest), arrays={"psi": psi * (np.nan if t == 1 else 1)}
+            )
 
     monkeypatch.setattr("finco_mpi.methods.build_method", Overflowing)
     finco_mpi.run(parse_run(RUN_FILE), "out.h5").close()

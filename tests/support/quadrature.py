@@ -94,7 +94,7 @@ class Quadrature:
     def frame(self, t, psi, sums, leaves):
         diagnostics = {"norm": np.trapezoid(abs(psi) ** 2, self.run.output.x)}
         return Frame(
-            psi,
+            {"psi": psi},
             trajectory_count=sums["counts"][0],
             diagnostics=diagnostics | ({"lateness": t - LATE} if t > LATE else {}),
             dropped={"faint": sums["counts"][1]},

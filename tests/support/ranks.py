@@ -1,9 +1,9 @@
 """Compare a run on all ranks with the same run in one process."""
 
 import finco_mpi
+from finco_mpi.execution.pipeline import execute
 from finco_mpi.parallel.communicator import Communicator
 from finco_mpi.parallel.stopping import Watch
-from finco_mpi.pipeline import execute
 from finco_mpi.progress import Progress
 from tests.support.commands import assert_same_result
 

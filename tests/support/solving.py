@@ -7,7 +7,7 @@ import numpy as np
 
 from finco_mpi import example_text, parse_run
 from finco_mpi.methods import build_method
-from finco_mpi.methods.split_operator import propagate
+from finco_mpi.methods.grid.method import propagate
 from finco_mpi.problem.model import Run
 from finco_mpi.work import Frame, run_in_process
 

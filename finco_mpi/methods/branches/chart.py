@@ -5,10 +5,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from finco_mpi.dynamics.bomca import Bomca, Jets
-from finco_mpi.dynamics.flow import EndPoints
-from finco_mpi.dynamics.integrator import Complexes, Integers, Reals
-from finco_mpi.dynamics.state import Status
+from finco_mpi.arrays import Complexes, Integers, Reals
+from finco_mpi.trajectories.bomca import Bomca, Jets
+from finco_mpi.trajectories.flow import EndPoints
+from finco_mpi.trajectories.state import Status
 
 HEAVIEST = 5.0  # log weight. A heavier root matters not even as the partner of another
 # In a quadratic potential a root's log weight is exactly minus the remoteness of its start.

@@ -6,9 +6,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from finco_mpi.dynamics.integrator import Complexes, Reals
-from finco_mpi.dynamics.manifold import first_of_each
+from finco_mpi.arrays import Complexes, Reals
 from finco_mpi.methods.branches.chart import HEAVIEST, Chart, Probes
+from finco_mpi.trajectories.manifold import first_of_each
 from finco_mpi.work import RunStage, Share, Stage
 
 NEWTON_STEPS = 10

@@ -7,10 +7,10 @@ from math import isqrt
 import numpy as np
 from numpy.typing import NDArray
 
-from finco_mpi.dynamics.bomca import Jets
-from finco_mpi.dynamics.integrator import Complexes, Integers, Reals
-from finco_mpi.dynamics.state import Status
+from finco_mpi.arrays import Complexes, Integers, Reals
 from finco_mpi.methods.branches.chart import HEAVIEST, REMOTENESS_SHARE, Chart, Probes
+from finco_mpi.trajectories.bomca import Jets
+from finco_mpi.trajectories.state import Status
 from finco_mpi.work import RunStage, Share, Stage
 
 FIRST_CELLS = 24  # along each side of the region

@@ -7,19 +7,20 @@ from typing import Any
 
 import numpy as np
 
-from finco_mpi.dynamics.bomca import Bomca
-from finco_mpi.dynamics.integrator import Integrator, Reals
-from finco_mpi.dynamics.manifold import Manifold, manifolds
+from finco_mpi.arrays import Reals
 from finco_mpi.errors import InputError
+from finco_mpi.estimates import trust
+from finco_mpi.kernels.synthesis import Grid
 from finco_mpi.methods.branches.chart import Chart
 from finco_mpi.methods.branches.folds import MOST_A_SEED, find_folds
 from finco_mpi.methods.branches.mesh import cover
 from finco_mpi.methods.branches.summation import Summation
 from finco_mpi.methods.branches.verdict import judge
 from finco_mpi.methods.setting import Setting
-from finco_mpi.phase_space import trust
-from finco_mpi.phase_space.synthesis import Grid
 from finco_mpi.problem.model import Run
+from finco_mpi.trajectories.bomca import Bomca
+from finco_mpi.trajectories.integrator import Integrator
+from finco_mpi.trajectories.manifold import Manifold, manifolds
 from finco_mpi.work import Frame, RunStage, Tally
 
 SMALLEST_BUDGET = 100
@@ -124,4 +125,4 @@ class BranchSum:
             for name in ("q0", "q", "kappa")
         }
         psi, messages = result.sums["psi"], (*doubts, *sorted(warnings))
-        return Frame(psi, spent, signs, dict(dropped), {"caustics": caustics}, messages)
+        return Frame({"psi": psi}, spent, signs, dict(dropped), {"caustics": caustics}, messages)

@@ -6,10 +6,10 @@ from dataclasses import dataclass, field
 import numpy as np
 from numpy.typing import NDArray
 
-from finco_mpi.dynamics.bomca import Bomca, Jets
-from finco_mpi.dynamics.integrator import Complexes, Integers, Reals
+from finco_mpi.arrays import Complexes, Integers, Reals
 from finco_mpi.methods.branches.chart import HEAVIEST, Chart, causes
 from finco_mpi.methods.branches.mesh import Mesh
+from finco_mpi.trajectories.bomca import Bomca, Jets
 
 NEWTON_STEPS = 8
 CLOSE = 1e-6  # of the packet's width in q0. The Taylor series bridges the rest

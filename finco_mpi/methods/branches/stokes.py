@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.special import airye, erfc
 
-from finco_mpi.dynamics.integrator import Complexes, Integers, Reals
+from finco_mpi.arrays import Complexes, Integers, Reals
 from finco_mpi.methods.branches.chart import REMOTENESS_SHARE, Chart
 from finco_mpi.methods.branches.folds import Fold
 from finco_mpi.methods.branches.roots import Roots

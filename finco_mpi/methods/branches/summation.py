@@ -6,13 +6,13 @@ from functools import partial
 
 import numpy as np
 
-from finco_mpi.dynamics.bomca import Bomca, Jets
-from finco_mpi.dynamics.integrator import Complexes, Integers, Reals
+from finco_mpi.arrays import Complexes, Integers, Reals
 from finco_mpi.methods.branches import stokes
 from finco_mpi.methods.branches.chart import Chart, causes
 from finco_mpi.methods.branches.folds import Fold
 from finco_mpi.methods.branches.mesh import Mesh
 from finco_mpi.methods.branches.roots import Ledger, Roots, nearest_trajectories, newton, search
+from finco_mpi.trajectories.bomca import Bomca, Jets
 from finco_mpi.work import Share, Stage, Table
 
 BLOCK = 128  # points of x

@@ -4,10 +4,10 @@ from math import hypot, sqrt
 
 import numpy as np
 
-from finco_mpi.dynamics.integrator import Complexes
+from finco_mpi.arrays import Complexes
+from finco_mpi.estimates import trust
+from finco_mpi.kernels.synthesis import Grid
 from finco_mpi.methods.setting import Setting
-from finco_mpi.phase_space import trust
-from finco_mpi.phase_space.synthesis import Grid
 
 MOSTLY = 0.7  # of the norm
 ORDER_UNUSED = (

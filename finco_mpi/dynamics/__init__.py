@@ -1,1 +1,0 @@
-"""Complex classical trajectories: q0 in, end point out."""

@@ -1,0 +1,1 @@
+"""Signs of error, and the estimate that they add up to."""

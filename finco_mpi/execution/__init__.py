@@ -1,0 +1,1 @@
+"""One run from start to finish, over ranks and across interruptions."""

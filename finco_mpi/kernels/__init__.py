@@ -1,0 +1,1 @@
+"""Compiled arithmetic, and the cache that keeps it."""

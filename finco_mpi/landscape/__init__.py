@@ -1,0 +1,1 @@
+"""What a potential holds for a packet: scales, barriers, junctions."""

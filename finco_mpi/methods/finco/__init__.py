@@ -1,0 +1,1 @@
+"""FINCO: the integral over the plane of complex starting positions."""

@@ -1,0 +1,69 @@
+"""Gauss rules on the cells of the survey."""
+
+from functools import cache
+
+import numpy as np
+
+from finco_mpi.arrays import Complexes, Integers, Reals
+from finco_mpi.methods.finco.plane import Plane
+
+HIGHEST_ORDER = 7  # beyond it a cell is cut into pieces
+
+
+def rule_order(size: Reals, log_weight: Reals, tolerance: Reals) -> Integers:
+    """Nodes a side, for cells `size` coherent states across with weights up to e^log_weight."""
+    digits = np.maximum(np.minimum(log_weight, 0) - np.log(tolerance), 1)
+    # The error of a sum of Gaussians falls like a Gaussian, until the edges of selection show.
+    spacing = np.minimum(1.3 / np.sqrt(digits), 10 * np.exp(-digits / 3))
+    order = np.ceil(np.minimum(np.nan_to_num(size), 10) / spacing + 0.1)
+    return np.asarray(np.maximum(np.nan_to_num(order), 1), np.int64)
+
+
+def within_budget(plane: Plane, cells: Reals, budget: Reals) -> tuple[Reals, bool]:
+    """The cells, with lower orders if propagating every node could pass some time's budget."""
+    rows, moments = plane.pairs(cells[:, 4])
+    # Nodes, the check at one order more, and a ring that may prove useless.
+    wanted = plane.per_time(moments, 1.3 * cells[rows, 3] ** 2 + 2)
+    share = np.min(np.maximum(budget, 0) / np.maximum(wanted, 1))
+    if share >= 1:
+        return cells, False
+    coarse = cells.copy()
+    coarse[:, 3] = np.maximum(np.floor(cells[:, 3] * np.sqrt(share)), 1)
+    return coarse, True
+
+
+def quarters(cells: Reals) -> Reals:
+    """Cut each cell (rows: Re q0, Im q0, side, ...) into four."""
+    parts = np.repeat(cells, 4, axis=0)
+    parts[:, :2] += (
+        np.tile([[1, 1], [1, -1], [-1, 1], [-1, -1]], (len(cells), 1)) * parts[:, 2:3] / 4
+    )
+    parts[:, 2] /= 2
+    return parts
+
+
+def rule(order: int) -> Complexes:
+    """The nodes' offsets from the centre of a cell, in sides."""
+    return _rules()[0][order, : order**2]
+
+
+def nodes(cells: Reals, order: Integers) -> tuple[Complexes, Reals, Integers]:
+    """Each node's q0, its area, and the row of its cell."""
+    cell = np.repeat(np.arange(len(cells)), order**2)
+    place = np.arange(len(cell)) - np.repeat(np.cumsum(order**2) - order**2, order**2)
+    offsets, weights = _rules()
+    side = cells[cell, 2]
+    q0 = cells[cell, 0] + 1j * cells[cell, 1] + side * offsets[order[cell], place]
+    return q0, side**2 * weights[order[cell], place], cell
+
+
+@cache
+def _rules() -> tuple[Complexes, Reals]:
+    """Product rules on the unit square, by order. One order more serves to check the others."""
+    shape = (HIGHEST_ORDER + 2, (HIGHEST_ORDER + 1) ** 2)
+    offsets, weights = np.zeros(shape, complex), np.zeros(shape)
+    for order in range(1, HIGHEST_ORDER + 2):
+        x, w = np.polynomial.legendre.leggauss(order)
+        offsets[order, : order**2] = (x + 1j * x[:, None]).ravel() / 2
+        weights[order, : order**2] = np.outer(w, w).ravel() / 4
+    return offsets, weights

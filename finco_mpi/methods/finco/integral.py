@@ -1,0 +1,136 @@
+"""The FINCO integral over the cells of a survey."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from functools import partial
+
+import numpy as np
+
+from finco_mpi.arrays import Complexes, Mask, Reals
+from finco_mpi.kernels.synthesis import Grid
+from finco_mpi.methods.finco.cubature import HIGHEST_ORDER, quarters
+from finco_mpi.methods.finco.plane import Plane
+from finco_mpi.methods.finco.samples import Sampler, Samples
+from finco_mpi.methods.finco.selection import Selected, Selection, bare_weights
+from finco_mpi.trajectories.state import Status
+from finco_mpi.work import Share, Stage, Table
+
+FAILURES = (Status.SINGULARITY, Status.OVERFLOW, Status.STEP_LIMIT)
+LOSSES = (Status.STRAYED, Status.OFF_SHEET, *FAILURES)
+BATCH_SAMPLES = 150_000  # bounds a rank's memory
+GOLDEN_SECTION = (5**0.5 - 1) / 2
+Correction = Callable[[Samples], Complexes]
+
+
+@dataclass(frozen=True, eq=False)
+class _Weighed:
+    samples: Samples
+    selected: Selected
+    correction: Complexes
+    bare: Complexes  # the weight before selection
+    dropped: dict[str, Mask]
+    kept: Mask
+
+
+@dataclass(frozen=True, eq=False)
+class Integral:
+    plane: Plane
+    selection: Selection
+    correction: Correction
+    grid: Grid
+
+    def stage(self, cells: Reals) -> Stage:
+        """Sums "psi", changes of it that measure its errors, and counts ("dropped <cause>")."""
+        # A scattered sample of the cells is done again, with a rule one order higher.
+        stride = int(np.clip(len(cells) // 100, 2, 16))
+        checked = np.arange(len(cells)) * GOLDEN_SECTION % 1 < 1 / stride
+        return self._stage("sum", np.column_stack([cells, checked * np.sqrt(stride)]), self._sum)
+
+    def record_stage(self, cells: Reals, labels: dict[str, int]) -> Stage:
+        """Yields the table of samples, with a constant column for each label."""
+        return self._stage("record", cells, partial(self._record, labels))
+
+    def _stage(self, name: str, tiles: Reals, task: Callable[[Reals], Share]) -> Stage:
+        def work(batch: Reals) -> Share:
+            large = batch[:, 3] > HIGHEST_ORDER
+            more = quarters(batch[large])
+            more[:, 3] = np.ceil(more[:, 3] / 2)
+            with np.errstate(all="ignore"):
+                return replace(Share() if large.all() else task(batch[~large]), more=more)
+
+        moments = len(self.plane.pairs(tiles[:, 4])[1]) / max(len(tiles), 1)
+        each = moments * np.minimum(tiles[:, 3], HIGHEST_ORDER).max(initial=1) ** 2
+        return Stage(name, tiles, work, max(int(BATCH_SAMPLES / max(each, 1)), 1))
+
+    def _weigh(self, samples: Samples) -> _Weighed:
+        ends = samples.ends
+        selected = self.selection(samples.q0, samples.moments, ends)
+        correction = self.correction(samples)
+        bare = samples.area * bare_weights(ends) * correction
+        causes = {status.name.lower(): ends.status == status for status in LOSSES}
+        causes |= selected.removed
+        causes["not_finite"] = ~np.isfinite(bare * selected.multiplier)
+        causes["off_grid"] = ~self.grid.holds(ends.q_f, ends.p_f, ends.gamma)
+        kept, dropped = np.ones(len(bare), bool), {}
+        for cause, applies in causes.items():
+            dropped[cause], kept = applies & kept, kept & ~applies
+        return _Weighed(samples, selected, correction, bare, dropped, kept)
+
+    def _sum(self, tiles: Reals) -> Share:
+        sampler, check, count = Sampler(self.plane, tiles), tiles[:, 5], self.plane.per_time
+        main = self._weigh(sampler.sample(np.ones(len(tiles), bool)))
+        finer = self._weigh(sampler.sample(check > 0, finer=1))
+        sums = self._synthesise(main, {"psi": main.selected.multiplier, **main.selected.doubts})
+        coarse, fine = (
+            self._synthesise(part, {"": part.selected.multiplier * check[part.samples.cell]})[""]
+            for part in (main, finer)
+        )
+        moments = main.samples.moments
+        sums |= {
+            "sampling_error": fine - coarse,
+            "trajectories": sampler.spent,
+            "samples": count(moments),
+        }
+        sums |= {f"dropped {cause}": count(moments[rows]) for cause, rows in main.dropped.items()}
+        return Share(sums | self._probabilities(main))
+
+    def _synthesise(
+        self, weighed: _Weighed, factors: dict[str, Complexes]
+    ) -> dict[str, np.ndarray]:
+        """One sum of coherent states for each set of factors on the bare weights."""
+        ends, moments = weighed.samples.ends, weighed.samples.moments
+        use = np.flatnonzero(weighed.kept & (next(iter(factors.values())) != 0))
+        weights = np.column_stack([(factor * weighed.bare)[use] for factor in factors.values()])
+        count = len(self.plane.times)
+        sums = self.grid.sum(ends.q_f[use], ends.p_f[use], weights, ends.gamma, moments[use], count)
+        return {name: sums[..., column] for column, name in enumerate(factors)}
+
+    def _probabilities(self, weighed: _Weighed) -> dict[str, Reals]:
+        """A failed trajectory is taken to hold as much probability as the others of its cell."""
+        samples, count = weighed.samples, self.plane.per_time
+        weight = abs(weighed.bare * weighed.selected.multiplier) / abs(samples.ends.xi_prime)
+        probability = np.where(weighed.kept & (weight > 0), weight**2 / samples.area, 0)
+        failed = np.any([weighed.dropped[status.name.lower()] for status in FAILURES], axis=0)
+        group = samples.cell * len(self.plane.times) + samples.moments
+        typical = np.bincount(group, probability) / np.maximum(np.bincount(group, ~failed), 1)
+        return {
+            "kept_probability": count(samples.moments, probability),
+            "failed_probability": count(samples.moments, typical[group] * failed),
+        }
+
+    def _record(self, labels: dict[str, int], tiles: Reals) -> Share:
+        samples = Sampler(self.plane, tiles).sample(np.ones(len(tiles), bool))
+        weighed, ends = self._weigh(samples), samples.ends
+        kept, multiplier = weighed.kept, weighed.selected.multiplier
+        names = ("q", "p", "z", "pz", "action", "kinetic_action", "phase")
+        table: Table = {
+            "t": self.plane.times[samples.moments],
+            "q0": samples.q0,
+            "area": samples.area,
+        }
+        table |= {"status": ends.status.astype(np.int8), "interpolated": samples.interpolated}
+        table |= {name: getattr(ends, name).copy() for name in names}
+        table["multiplier"] = np.where(kept, multiplier * weighed.correction, 0)
+        table["weight"] = np.where(kept, multiplier * weighed.bare, 0)
+        table |= {name: np.full(len(kept), label, np.int8) for name, label in labels.items()}
+        return Share(trajectories=table)

@@ -1,0 +1,1 @@
+"""The Schrödinger equation on a grid, as a method and as the reference."""

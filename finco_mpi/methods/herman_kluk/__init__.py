@@ -1,0 +1,1 @@
+"""Frozen Gaussians on real trajectories."""

@@ -1,0 +1,176 @@
+"""The Herman–Kluk propagator: frozen Gaussians on real trajectories, for comparison."""
+
+from collections.abc import Sequence
+from functools import partial
+from math import log, pi, sqrt, tau
+from typing import Any
+
+import numpy as np
+
+from finco_mpi.arrays import Complexes, Reals
+from finco_mpi.estimates import trust
+from finco_mpi.kernels.synthesis import Grid
+from finco_mpi.methods.setting import Setting
+from finco_mpi.problem.model import Run
+from finco_mpi.trajectories.contours import follow_channel
+from finco_mpi.trajectories.flow import EndPoints
+from finco_mpi.work import Frame, RunStage, Share, Stage
+
+FIRST_LATTICE = (1597, 2584)  # consecutive Fibonacci numbers
+TILE = 256  # lattice points
+FAIR_ERROR = 0.025  # above it, the sampling tolerance is eased in proportion
+GROUP = 16  # times
+
+
+class HermanKluk:
+    """Sums over ever finer Fibonacci lattices in phase space, until two in a row agree."""
+
+    def __init__(self, run: Run) -> None:
+        self.run, self.setting = run, Setting(run)
+        initial = run.initial
+        self.gamma = run.method.gamma_f or initial.momentum_spread / (2 * initial.position_spread)
+        self.floor = run.sampling.tolerance / 10  # of the overlap with the initial state
+        self.box = self._occupied_box()
+
+    def chosen_settings(self) -> dict[str, Any]:
+        return {"gamma_f": self.gamma}
+
+    def groups(self, times: Reals) -> Sequence[Reals]:
+        return np.split(times, np.arange(GROUP, len(times), GROUP))
+
+    def solve(self, times: Reals, run_stage: RunStage) -> list[Frame]:
+        generator, size = FIRST_LATTICE
+        scout = Stage("extent", _tiles(size), partial(self._extent, times, generator, size), 8)
+        extents = run_stage(scout).found["extent"]
+        low, high = np.clip([extents[:, 0].min(), extents[:, 1].max()], *self.setting.window)
+        grid = Grid.around(low, high, 1.2 * extents[:, 2].max(), self.gamma)
+
+        frames: dict[float, Frame] = {}
+        earlier: dict[float, Complexes] = {}
+        waiting, spent = times, int(extents[:, 3].sum())
+        while len(waiting):
+            work = partial(self._sum, waiting, grid, generator, size)
+            sums = run_stage(Stage(f"lattice {size}", _tiles(size), work, 256 // len(waiting))).sums
+            count = int(sums["count"])
+            spent += count
+            affordable = spent + 3 * count < self.run.sampling.max_trajectories
+            for moment, t in enumerate(waiting):
+                psi = sums["psi"][moment]
+                # The error falls at least as 1 / size, so most of a change is the coarser one's.
+                change = grid.norm(psi - earlier.get(t, 0)) / 2.6
+                earlier[t] = psi
+                signs = self.setting.signs(t, grid, psi)
+                # There is no use in sampling far below the method's own error.
+                enough = self.run.sampling.tolerance * max(
+                    1, min(trust.verdict(signs)[0], 0.1) / FAIR_ERROR
+                )
+                if change < enough or not affordable:
+                    signs |= {"sampling_error": change, "failed_weight": sqrt(sums["lost"][moment])}
+                    signs["error_estimate"], warnings = trust.verdict(signs)
+                    dropped = {name: int(sums[name][moment]) for name in ("failed", "off_grid")}
+                    frames[t] = Frame(
+                        {"psi": grid.resample(psi, self.run.output.x)},
+                        spent,
+                        signs | {"gamma_f": self.gamma},
+                        dropped | {"coarser_lattice": spent - count},
+                        warnings=warnings + (trust.OVER_BUDGET,) * (change >= enough),
+                    )
+            if self.run.output.trajectories and (done := [t for t in waiting if t in frames]):
+                work = partial(self._record, np.array(done), generator, size)
+                run_stage(Stage("record", _tiles(size), work, 256 // len(done)))
+            waiting = np.array([t for t in waiting if t not in frames])
+            generator, size = generator + size, generator + 2 * size
+        return [frames[t] for t in times]
+
+    def _overlaps(self, q: Reals, p: Reals) -> Complexes:
+        """<g(q, p)|ψ0>."""
+        initial, gamma = self.run.initial, self.gamma
+        if initial.gamma is not None:
+            both, dq, dp = gamma + initial.gamma, q - initial.position, p - initial.momentum
+            size = -(gamma * initial.gamma * dq**2 + dp**2 / 4) / both
+            angle = dq * (gamma * initial.momentum + initial.gamma * p) / both
+            return np.asarray(
+                (4 * gamma * initial.gamma / both**2) ** 0.25 * np.exp(size + 1j * angle)
+            )
+        # The trapezoidal rule, with steps that resolve the fastest wave in the product.
+        fastest = 2 * self._momentum_reach()
+        step, radius = tau / fastest, sqrt(20 / gamma)
+        total = np.zeros(len(q), complex)
+        for shift in np.arange(-radius, radius, step):
+            x = q + shift
+            inside = (self.setting.packet.x[0] < x) & (x < self.setting.packet.x[-1])
+            total += np.where(inside, initial.psi(x), 0) * np.exp(
+                -gamma * shift**2 - 1j * p * shift
+            )
+        return np.asarray(total * step * (2 * gamma / pi) ** 0.25)
+
+    def _momentum_reach(self) -> float:
+        return 10 * sqrt(self.run.initial.momentum_spread**2 + self.gamma)
+
+    def _occupied_box(self) -> tuple[float, float, float, float]:
+        """Bounds in q and p of the coherent states that overlap the initial state."""
+        x, spare = self.setting.packet.x, sqrt(-log(self.floor) / self.gamma)
+        q = np.linspace(x[0] - spare, x[-1] + spare, 161)
+        p = self.run.initial.momentum + np.linspace(-1, 1, 161) * self._momentum_reach()
+        size = abs(self._overlaps(np.repeat(q, len(p)), np.tile(p, len(q)))).reshape(len(q), -1)
+        q_used, p_used = q[size.max(axis=1) > self.floor], p[size.max(axis=0) > self.floor]
+        dq, dp = q[1] - q[0], p[1] - p[0]
+        return q_used[0] - dq, q_used[-1] + dq, p_used[0] - dp, p_used[-1] + dp
+
+    def _propagate(
+        self, times: Reals, generator: int, size: int, tiles: Reals
+    ) -> tuple[dict[str, Any], EndPoints]:
+        """A table with a row for each pair of a lattice point and a time, and their end points."""
+        index = (tiles[:, :1].astype(np.int64) + np.arange(TILE)).ravel()
+        index = index[index < size]
+        left, right, low, high = self.box
+        q = left + (right - left) * (index + 0.5) / size
+        p = low + (high - low) * (index * generator % size + 0.5) / size
+        overlap = self._overlaps(q, p)
+        used = abs(overlap) > self.floor
+        q, p, overlap = q[used], p[used], overlap[used]
+        rows, moments = np.divmod(np.arange(len(q) * len(times)), len(times))
+        integrator = self.setting.integrator
+        start = integrator.start(q, p, 2j * self.gamma, 0)
+        # A real trajectory's channel is the real time axis.
+        ends = EndPoints(
+            follow_channel(integrator, start, rows, times[moments], self.gamma), self.gamma
+        )
+        area = (right - left) * (high - low) / size
+        with np.errstate(all="ignore"):
+            amplitude = np.sqrt(abs(ends.xi_prime) / (4 * self.gamma)) * area / tau * overlap[rows]
+            weight = amplitude * np.exp(1j * ends.action.real - 0.5j * ends.phase)
+        probability = abs(overlap[rows]) ** 2 * area / tau
+        table = {"moment": moments, "q0": q[rows], "p0": p[rows], "probability": probability}
+        return table | {"weight": np.where(ends.arrived, weight, 0)}, ends
+
+    def _extent(self, times: Reals, generator: int, size: int, tiles: Reals) -> Share:
+        _, ends = self._propagate(times, generator, size, tiles)
+        q, p = ends.q.real[ends.arrived], ends.p.real[ends.arrived]
+        rows = [[q.min(), q.max(), abs(p).max(), len(ends.q) / len(times)]] if len(q) else []
+        return Share(found={"extent": np.reshape(rows, (-1, 4))})
+
+    def _sum(self, times: Reals, grid: Grid, generator: int, size: int, tiles: Reals) -> Share:
+        table, ends = self._propagate(times, generator, size, tiles)
+        q, p, moments, count = ends.q.real, ends.p.real, table["moment"], len(times)
+        use = ends.arrived & grid.holds(q, p, self.gamma)
+        psi = grid.sum(q[use], p[use], table["weight"][use, None], self.gamma, moments[use], count)
+        return Share(
+            {
+                "psi": psi[..., 0],
+                "count": np.array(len(q) // count),
+                "failed": np.bincount(moments[~ends.arrived], minlength=count),
+                "off_grid": np.bincount(moments[ends.arrived & ~use], minlength=count),
+                "lost": np.bincount(moments, table["probability"] * ~ends.arrived, count),
+            }
+        )
+
+    def _record(self, times: Reals, generator: int, size: int, tiles: Reals) -> Share:
+        table, ends = self._propagate(times, generator, size, tiles)
+        columns = {"t": times[table["moment"]], "status": ends.status.astype(np.int8)}
+        columns |= {name: table[name] for name in ("q0", "p0", "weight")}
+        return Share(trajectories=columns | {"q": ends.q.real.copy(), "p": ends.p.real.copy()})
+
+
+def _tiles(size: int) -> Reals:
+    return np.arange(0, size, TILE, dtype=float)[:, None]

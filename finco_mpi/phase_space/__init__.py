@@ -1,1 +1,0 @@
-"""End points in, ψ out: sampling, caustics, selection and synthesis."""

@@ -1,0 +1,1 @@
+"""Expressions, and the formulas and units that they are read from."""

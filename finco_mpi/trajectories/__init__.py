@@ -1,0 +1,1 @@
+"""Complex classical trajectories: their equations, integrator and contours."""

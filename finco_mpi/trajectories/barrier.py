@@ -1,0 +1,167 @@
+"""A barrier in the packet's way, and the two sheets of trajectories that it makes.
+
+Along the channel a trajectory goes the classical way: back if it is below the top, on if it is
+above. Half a period of the upturned barrier, in imaginary time, leads to the other outcome.
+Each outcome is one sheet, analytic in the energy across the top.
+"""
+
+from dataclasses import dataclass
+from math import pi, sqrt
+
+import numpy as np
+from numpy.typing import NDArray
+
+from finco_mpi.arrays import Complexes, Reals
+from finco_mpi.problem.model import System
+from finco_mpi.problem.scan import distances
+from finco_mpi.trajectories.integrator import Batch, Integrator
+from finco_mpi.trajectories.state import FORCE, PZ, TIME, Leg, P, Q, S, Status, Z
+
+NODES = 48  # of the quadrature between the turning points
+
+
+@dataclass(frozen=True)
+class Crossing:
+    """The stretch between the barrier's two turning points, at complex energies."""
+
+    turning_points: Complexes  # two rows; first the one on the packet's side
+    duration: Complexes
+    action: Complexes  # K: positive below the top, where tunnelling costs e^−K
+    curvature: Complexes  # the integral of V″ over the duration
+
+
+@dataclass(frozen=True)
+class Barrier:
+    system: System
+    position: float
+    height: float
+    side: float  # +1 if it lies to the right of the packet
+
+    def crossing(self, energy: Complexes) -> Crossing:
+        potential, mass = self.system.potential, self.system.mass
+        slope = potential.derivative()
+        bend = slope.derivative()
+        depth = np.sqrt(self.height - energy + 0j)
+        # Each turning point is followed out from the top, where both are known.
+        offset = np.outer([-self.side, self.side], depth) * sqrt(-2 / bend(self.position).real)
+        offset /= 16
+        with np.errstate(all="ignore"):
+            for stage, steps in [*((n, 1) for n in range(1, 16)), (16, 8)]:
+                level = self.height - (depth * stage / 16) ** 2
+                offset *= stage / max(stage - 1, 1)
+                for _ in range(steps):
+                    x = self.position + offset
+                    offset -= (potential(x) - level) / slope(x)
+            # Below the level of the far side there is no turning point, and Newton runs off.
+            missed = abs(potential(self.position + offset) - energy) > 0.01 * abs(depth) ** 2
+            offset[missed] = np.nan
+            angle = (np.arange(NODES) + 0.5) * pi / NODES
+            half = (offset[1] - offset[0])[:, None] / 2
+            x = self.position + offset.mean(axis=0)[:, None] + half * np.cos(angle)
+            # The momentum is this smooth factor, times |dx / d angle|.
+            factor = np.sqrt(
+                2 * mass * (potential(x) - energy[:, None]) / (half * np.sin(angle)) ** 2
+            )
+            duration = pi / NODES * mass / factor
+            action = pi / NODES * (factor * (half * np.sin(angle)) ** 2).sum(axis=1)
+        curvature = (duration * bend(x)).sum(axis=1)
+        return Crossing(self.position + offset, duration.sum(axis=1), action, curvature)
+
+    def cross(
+        self, integrator: Integrator, spine: Batch, transmitted: bool, latest: float
+    ) -> tuple[Batch, Reals]:
+        """Take trajectories from the start of their spine to where they leave the barrier.
+
+        Also returns the real time at which each reaches it.
+        """
+        after, mass, gamma = spine.copy(), self.system.mass, integrator.scales.matched_gamma
+        states = after.states
+        energy = states[:, P] ** 2 / (2 * mass) + self.system.potential(states[:, Q])
+        energy_slope = states[:, P] * states[:, PZ] / mass - states[:, FORCE] * states[:, Z]
+        crossing = self.crossing(energy)
+        below = crossing.action.real > 0
+        gate = np.where(below, crossing.turning_points[0], self.position)
+        times = self._approach(states, energy, gate)
+        arrival = times[:, -1].real
+        reaches = (states[:, P].real * self.side > 0) & (arrival > 0) & (arrival <= latest)
+        # A leg may take steps in proportion to its real length, so that must be bounded.
+        reaches &= np.maximum(abs(crossing.duration.imag), abs(times.real).max(axis=1)) < 4 * latest
+        after.status[~reaches] = Status.OFF_SHEET
+        for waypoint in times.T:
+            integrator.advance(after, Leg.STRAIGHT, waypoint, gamma)
+        hop = np.where(below, -1j, 1j) * crossing.duration * (below == transmitted)
+        integrator.advance(after, Leg.STRAIGHT, states[:, TIME] + hop, gamma)
+
+        # An action W(E) is a delay of dW/dE. This one cancels the endless stay at the top.
+        step = 1e-3 * (energy - self.height)
+        behind, action, ahead = (self._echo_action(energy + n * step, below) for n in (-1, 0, 1))
+        delay = (ahead - behind) / (2 * step)
+        lag = (ahead - 2 * action + behind) / step**2 * energy_slope
+        states[:, TIME] += delay
+        states[:, S] += action - energy * delay
+        states[:, Z] -= lag * states[:, P] / mass
+        states[:, PZ] -= lag * states[:, FORCE]
+        return after, np.where(reaches, arrival, np.inf)
+
+    def _approach(self, states: Complexes, energy: Complexes, gate: Complexes) -> Complexes:
+        """Complex times at which the trajectories pass points on a straight line to the gate."""
+        mass, distance = self.system.mass, (gate - states[:, Q])[:, None]
+        root = (
+            1 - (np.arange(NODES) + 0.5) / NODES
+        )  # of the distance left; it tames a turning point
+        squared = (
+            2 * mass * (energy[:, None] - self.system.potential(gate[:, None] - distance * root**2))
+        )
+        ratio = squared / states[:, P, None] ** 2
+        momentum = (
+            states[:, P, None] * np.sqrt(abs(ratio)) * np.exp(0.5j * np.unwrap(np.angle(ratio)))
+        )
+        elapsed = np.cumsum(2 * mass * distance * root / (NODES * momentum), axis=1)
+        return np.asarray(states[:, TIME, None] + elapsed[:, NODES // 8 - 1 :: NODES // 8])
+
+    def _echo_action(self, energy: Complexes, below: NDArray[np.bool_]) -> Complexes:
+        """What any number of further hops add up to. It is exact for a parabolic barrier."""
+        from scipy.special import loggamma
+
+        quanta, sign = self.crossing(energy).action / pi, np.where(below, 1, -1)
+        stirling = 1j * quanta * (np.log(sign * quanta) - 1) - sign * pi * quanta / 2
+        return np.asarray(-1j * (loggamma(0.5 + 1j * quanta) - stirling - np.log(2 * pi) / 2))
+
+    def reaches_back_to(self, q0: Complexes) -> NDArray[np.bool_]:
+        """Starts that lie in the barrier's own complex continuation, and so are not before it."""
+        level = self.system.potential(q0.real).real
+        return np.asarray(~(abs(self.system.potential(q0) - level) < (self.height - level) / 2))
+
+    def attenuation(self, energy: Complexes, transmitted: bool) -> Reals:
+        """−ln of the amplitude of an outcome. With no far side at that energy, nothing passes."""
+        action = np.nan_to_num(self.crossing(energy).action.real, nan=np.inf, posinf=1e300)
+        return np.asarray(np.logaddexp(0, 2 * action * (1 if transmitted else -1)) / 2)
+
+    @property
+    def frequency(self) -> float:
+        """Of the upturned top."""
+        bend = self.system.potential.derivative().derivative()(self.position).real
+        return sqrt(-bend / self.system.mass)
+
+
+def barriers(system: System, position: float, length: float, reach: float) -> list[Barrier]:
+    """The potential's local maxima within reach of a position, nearest first."""
+    slope = system.potential.derivative()
+    bend = slope.derivative()
+    steps = distances(1.0005) * length
+    steps = steps[(steps > 1e-2 * length) & (steps < reach)]
+    x = position + np.concatenate([-steps[::-1], [0], steps])
+    x = x[(system.domain[0] < x) & (x < system.domain[1])]
+    rising = slope(x).real
+    tops = np.flatnonzero((rising[:-1] > 0) & (rising[1:] <= 0))
+    left, right = x[tops], x[tops + 1]
+    for _ in range(50 if len(tops) else 0):
+        middle = (left + right) / 2
+        up = slope(middle).real > 0
+        left, right = np.where(up, middle, left), np.where(up, right, middle)
+    # Where V′ merely underflows or rounds to zero, there is no curvature to speak of.
+    real = -bend(right).real * length**4 * system.mass > 1e-8
+    return [
+        Barrier(system, float(top), float(system.potential(top).real), 1 if top >= position else -1)
+        for top in sorted(right[real], key=lambda top: abs(top - position))
+    ]

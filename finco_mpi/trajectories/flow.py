@@ -1,0 +1,132 @@
+"""The map from an initial position and a time to an end point, on one sheet."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from math import inf
+
+import numpy as np
+
+from finco_mpi.arrays import Complexes, Integers, Reals
+from finco_mpi.trajectories.barrier import Barrier
+from finco_mpi.trajectories.contours import (
+    along_flow,
+    enter_channel,
+    follow_channel,
+    follow_real_time,
+    follow_spine,
+    prefactor,
+)
+from finco_mpi.trajectories.integrator import Batch, Integrator
+from finco_mpi.trajectories.manifold import Manifold
+from finco_mpi.trajectories.state import FORCE, KINETIC, PHASE, PZ, TIME, Leg, P, Q, S, Status, Z
+
+
+class EndPoints:
+    """States of trajectories, read against final coherent states of width gamma."""
+
+    def __init__(self, batch: Batch, gamma: float) -> None:
+        states, self.status, self.gamma = batch.states, batch.status, gamma
+        self.states = states
+        self.q, self.p, self.z, self.pz = (states[:, column] for column in (Q, P, Z, PZ))
+        self.action, self.kinetic_action = states[:, S], states[:, KINETIC]
+        self.time, self.force = states[:, TIME], states[:, FORCE]
+        self.phase = states[:, PHASE].real  # arg xi', unwrapped
+        self.arrived = batch.status == Status.ARRIVED
+
+    @cached_property
+    def xi(self) -> Complexes:
+        return 2 * self.gamma * self.q - 1j * self.p
+
+    @cached_property
+    def xi_prime(self) -> Complexes:
+        return prefactor(self.states, self.gamma)
+
+    @property
+    def q_f(self) -> Reals:
+        return self.xi.real / (2 * self.gamma)
+
+    @property
+    def p_f(self) -> Reals:
+        return -self.xi.imag
+
+    @cached_property
+    def sigma(self) -> Complexes:
+        return 1j * self.action + (self.p**2 - self.p_f**2) / (4 * self.gamma)
+
+    @cached_property
+    def remoteness(self) -> Reals:
+        """Squared distance from real phase space."""
+        return self.gamma * self.q.imag**2 + self.p.imag**2 / (4 * self.gamma)
+
+    def length(self, dq: Complexes, dp: Complexes) -> Reals:
+        """Of a displacement in phase space, in the units of `remoteness`."""
+        return np.asarray(np.sqrt(self.gamma * abs(dq) ** 2 + abs(dp) ** 2 / (4 * self.gamma)))
+
+
+@dataclass(frozen=True)
+class Flow:
+    integrator: Integrator
+    manifold: Manifold
+    guided: bool = True
+    fold: bool = True
+    barrier: Barrier | None = None
+    transmitted: bool = False  # the barrier's second sheet; the first comes in and is reflected
+    start: float = 0.0  # the time of the initial state
+    paper_phase: bool = False  # continue arg xi' along the contour, scars and all
+
+    def spine(self, q0: Complexes, rows: Integers, times: Reals, gamma: float) -> EndPoints:
+        """Where q0[rows[i]] leaves the spine for times[i]. `rows` must be sorted."""
+        start = self.manifold.start(self.integrator, q0, self.start)
+        if not self.guided:
+            return EndPoints(follow_real_time(self.integrator, start, rows, times, gamma), gamma)
+        if self.paper_phase:
+            spine = enter_channel(self.integrator, start, gamma)
+            return EndPoints(follow_spine(self.integrator, spine, rows, times, gamma), gamma)
+        spine = enter_channel(self.integrator, start, self.integrator.scales.matched_gamma)
+        stops = follow_channel(self.integrator, spine, rows, times, gamma, self.fold)
+        if self.barrier is None:
+            return EndPoints(stops, gamma)
+
+        after, arrival = self.barrier.cross(
+            self.integrator, spine, self.transmitted, times.max(initial=0)
+        )
+        past = arrival[rows] <= times
+        beyond = follow_channel(self.integrator, after, rows[past], times[past], gamma, False)
+        # Zeros of xi' crowd the barrier. Past it, xi' is that of free flight or its mirror image.
+        first, mirror = prefactor(start.states, gamma)[rows[past]], 0 if self.transmitted else np.pi
+        turn = np.angle(prefactor(beyond.states, gamma) / first * np.exp(-1j * mirror))
+        beyond.states[:, PHASE] = np.angle(first) + turn + mirror
+        if self.transmitted:
+            stops.status[:] = Status.OFF_SHEET
+        stops.states[past], stops.status[past] = beyond.states, beyond.status
+        stops.status[self.barrier.reaches_back_to(q0)[rows]] = Status.OFF_SHEET
+        return EndPoints(stops, gamma)
+
+    def spur(self, spine: EndPoints, times: Reals, stray: float = inf) -> EndPoints:
+        """Go straight to the real time, unless the remoteness passes `stray` first."""
+        batch = Batch(spine.states, spine.status).copy()
+        self.integrator.advance(batch, Leg.STRAIGHT, times, spine.gamma, stray)
+        return EndPoints(batch, spine.gamma)
+
+    def ends(
+        self, q0: Complexes, times: Reals | float, gamma: float, stray: float = inf
+    ) -> EndPoints:
+        """The end point of each q0 at its own time."""
+        each = np.broadcast_to(times, q0.shape).astype(float)
+        return self.spur(self.spine(q0, np.arange(len(q0)), each, gamma), each, stray)
+
+    def lag(self, points: EndPoints) -> Complexes:
+        """d(time)/dq0 along the flow: how far ahead a neighbour is."""
+        return along_flow(self.integrator, points.states, points.z, points.pz)
+
+    def xi_rate(self, points: EndPoints) -> Complexes:
+        """d xi / dt."""
+        return 2 * points.gamma * points.p / self.integrator.system.mass - 1j * points.force
+
+    def xi_prime_rate(self, points: EndPoints) -> Complexes:
+        """d xi' / dt."""
+        speeding = 2 * points.gamma * points.pz / self.integrator.system.mass
+        return np.asarray(speeding + 1j * self.stiffness(points) * points.z)
+
+    def stiffness(self, points: EndPoints) -> Complexes:
+        return self.integrator.curvature(points.q, points.time)

@@ -1,0 +1,103 @@
+"""Choose one lane's next step in complex time from its Taylor series.
+
+Distances in phase space use the metric w |dq|² + |dp|² / w, with w about mass × frequency.
+"""
+
+import math
+from typing import Any
+
+from finco_mpi.kernels.jit import helper
+from finco_mpi.kernels.series import ORDER, ROWS, evaluate_lane, get, reciprocal, square_norm
+from finco_mpi.trajectories.state import PZ, P, Q, Z
+
+MAX_SLOPE = 3.0  # of the guided contour
+
+
+@helper
+def _size(w: Any, first: int, second: int, k: int, lane: int, metric: float) -> float:
+    dq, dp = get(w, first * ROWS + k, lane), get(w, second * ROWS + k, lane)
+    return float(metric * square_norm(dq) + square_norm(dp) / metric)
+
+
+@helper
+def _root(value: float) -> float:
+    """value ** (1 / 2 ORDER); square roots are far cheaper than a power."""
+    for _ in range(int(math.log2(ORDER)) + 1):
+        value = math.sqrt(value)
+    return value
+
+
+@helper
+def safe_radius(
+    w: Any, lane: int, metric: float, tolerance: float, exponents: Any, hierarchy: Any
+) -> float:
+    """How far the series may be summed, in any direction."""
+    tangent = 1.0 / _size(w, Z, PZ, 0, lane, metric)
+    last = _size(w, Q, P, ORDER, lane, metric) + _size(w, Z, PZ, ORDER, lane, metric) * tangent
+    unit = metric
+    for row in hierarchy:
+        unit *= metric  # of |S_n|²
+        last += square_norm(get(w, row + ORDER, lane)) / (unit + square_norm(get(w, row, lane)))
+    radius = _root(tolerance * tolerance / (last + 1e-300))
+    for row in exponents:
+        # Far out on a Gaussian's tail the series sees nothing ahead, and would leap the peak.
+        room = 3.0 + 0.4 * abs(get(w, row, lane).real)
+        rate, bend = square_norm(get(w, row + 1, lane)), square_norm(get(w, row + 2, lane))
+        if rate * radius * radius > room * room:
+            radius = room / math.sqrt(rate)
+        if bend * radius**4 > room * room:
+            radius = math.sqrt(room / math.sqrt(bend))
+    return float(radius)
+
+
+@helper
+def _offset(q: complex, velocity: complex, p: complex, force: complex, metric: float) -> float:
+    along = metric * q.imag * velocity.real + p.imag * force.real / metric
+    return float(-along / (metric * square_norm(velocity) + square_norm(force) / metric + 1e-300))
+
+
+@helper
+def channel_offset(w: Any, lane: int, metric: float) -> float:
+    """The shift in imaginary time that brings the point closest to real phase space."""
+    q, velocity = get(w, Q * ROWS, lane), get(w, Q * ROWS + 1, lane)
+    return float(_offset(q, velocity, get(w, P * ROWS, lane), get(w, P * ROWS + 1, lane), metric))
+
+
+@helper
+def guided_step(w: Any, lane: int, metric: float, radius: float, left: float) -> complex:
+    """Forward in real time by at most `left`, and back into the channel."""
+    steepest = radius * MAX_SLOPE / math.sqrt(1 + MAX_SLOPE**2)
+    rise = min(max(channel_offset(w, lane, metric), -steepest), steepest)
+    forward = math.sqrt(radius * radius - rise * rise)
+    if forward < left:
+        return complex(forward, rise)
+    # No step follows to correct this one, so it aims at where the channel will be.
+    q, velocity = evaluate_lane(w, Q * ROWS, lane, left + 0j)
+    p, force = evaluate_lane(w, P * ROWS, lane, left + 0j)
+    room = min(MAX_SLOPE * left, math.sqrt(radius * radius - left * left))
+    return complex(left, min(max(_offset(q, velocity, p, force, metric), -room), room))
+
+
+@helper
+def step_to_point(
+    w: Any, lane: int, metric: float, radius: float, q: complex, p: complex
+) -> tuple[bool, complex]:
+    """Whether the orbit passes through (q, p) within the radius, and the step that does."""
+    speed = _size(w, Q, P, 1, lane, metric)
+    here_q, here_p = get(w, Q * ROWS, lane), get(w, P * ROWS, lane)
+    if metric * square_norm(q - here_q) + square_norm(p - here_p) / metric > 4 * speed * radius**2:
+        return False, 0j
+    velocity, force, step = get(w, Q * ROWS + 1, lane), get(w, P * ROWS + 1, lane), 0j
+    along_q, along_p = metric * velocity.conjugate(), force.conjugate() / metric
+    for _ in range(8):
+        miss = along_q * (q - here_q) + along_p * (p - here_p)
+        change = miss * reciprocal(along_q * velocity + along_p * force)
+        step += change
+        if not square_norm(step) < 2 * radius * radius:
+            break
+        here_q, velocity = evaluate_lane(w, Q * ROWS, lane, step)
+        here_p, force = evaluate_lane(w, P * ROWS, lane, step)
+        if square_norm(change) < 1e-16 * radius * radius:
+            gap = metric * square_norm(q - here_q) + square_norm(p - here_p) / metric
+            return gap < 1e-10 * speed * radius**2 and abs(step) <= radius, step
+    return False, 0j
