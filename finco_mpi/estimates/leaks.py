@@ -6,8 +6,8 @@ from math import sqrt, tau
 import numpy as np
 
 from finco_mpi.arrays import Reals
+from finco_mpi.landscape.barrier import Barrier
 from finco_mpi.problem.model import InitialState, System
-from finco_mpi.trajectories.barrier import Barrier
 
 REFLECTING_PHASE = 300.0  # radians of the wave on each side of the steepest point
 

@@ -1,4 +1,4 @@
-"""The map from an initial position and a time to an end point, on one sheet."""
+"""The map from an initial position and a time to an end point."""
 
 from dataclasses import dataclass
 from functools import cached_property
@@ -7,7 +7,7 @@ from math import inf
 import numpy as np
 
 from finco_mpi.arrays import Complexes, Integers, Reals
-from finco_mpi.trajectories.barrier import Barrier
+from finco_mpi.landscape.landscape import Landscape
 from finco_mpi.trajectories.contours import (
     along_flow,
     enter_channel,
@@ -69,8 +69,6 @@ class Flow:
     manifold: Manifold
     guided: bool = True
     fold: bool = True
-    barrier: Barrier | None = None
-    transmitted: bool = False  # the barrier's second sheet; the first comes in and is reflected
     start: float = 0.0  # the time of the initial state
     paper_phase: bool = False  # continue arg xi' along the contour, scars and all
 
@@ -83,24 +81,13 @@ class Flow:
             spine = enter_channel(self.integrator, start, gamma)
             return EndPoints(follow_spine(self.integrator, spine, rows, times, gamma), gamma)
         spine = enter_channel(self.integrator, start, self.integrator.scales.matched_gamma)
-        stops = follow_channel(self.integrator, spine, rows, times, gamma, self.fold)
-        if self.barrier is None:
-            return EndPoints(stops, gamma)
+        return EndPoints(self.along_channel(q0, start, spine, rows, times, gamma), gamma)
 
-        after, arrival = self.barrier.cross(
-            self.integrator, spine, self.transmitted, times.max(initial=0)
-        )
-        past = arrival[rows] <= times
-        beyond = follow_channel(self.integrator, after, rows[past], times[past], gamma, False)
-        # Zeros of xi' crowd the barrier. Past it, xi' is that of free flight or its mirror image.
-        first, mirror = prefactor(start.states, gamma)[rows[past]], 0 if self.transmitted else np.pi
-        turn = np.angle(prefactor(beyond.states, gamma) / first * np.exp(-1j * mirror))
-        beyond.states[:, PHASE] = np.angle(first) + turn + mirror
-        if self.transmitted:
-            stops.status[:] = Status.OFF_SHEET
-        stops.states[past], stops.status[past] = beyond.states, beyond.status
-        stops.status[self.barrier.reaches_back_to(q0)[rows]] = Status.OFF_SHEET
-        return EndPoints(stops, gamma)
+    def along_channel(
+        self, q0: Complexes, start: Batch, spine: Batch, rows: Integers, times: Reals, gamma: float
+    ) -> Batch:
+        """The guided part of `spine`, for trajectories that have gone from `start` to `spine`."""
+        return follow_channel(self.integrator, spine, rows, times, gamma, self.fold)
 
     def spur(self, spine: EndPoints, times: Reals, stray: float = inf) -> EndPoints:
         """Go straight to the real time, unless the remoteness passes `stray` first."""
@@ -130,3 +117,11 @@ class Flow:
 
     def stiffness(self, points: EndPoints) -> Complexes:
         return self.integrator.curvature(points.q, points.time)
+
+
+def integrator_for(landscape: Landscape) -> Integrator:
+    """Accurate enough that its error never shows beside the sampling's."""
+    run = landscape.run
+    return Integrator(
+        run.system, landscape.scales, min(max(1e-4 * run.sampling.tolerance, 1e-13), 1e-8)
+    )

@@ -35,7 +35,7 @@ def test_folding_leaves_psi_unchanged():
     run = example("morse", "output.periods=4", "method.gamma_f=0.3")
     folded, unfolded = Finco(run), Finco(run, fold=False)
     assert relative_errors(solve(run, folded).psi, solve(run, unfolded).psi) < 1e-3
-    assert folded.model.setting.integrator.steps < 0.7 * unfolded.model.setting.integrator.steps
+    assert folded.model.integrator.steps < 0.7 * unfolded.model.integrator.steps
 
 
 def test_real_time_alone_gets_psi_wrong():

@@ -1,6 +1,6 @@
 """Caustics: the zeros of xi', where two trajectories merge and one must be let go."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from math import pi, sqrt
 
@@ -10,127 +10,140 @@ from numpy.typing import NDArray
 from finco_mpi.arrays import Complexes, Integers, Reals
 from finco_mpi.methods.finco.plane import Plane
 from finco_mpi.methods.finco.probe import HEAVIEST
+from finco_mpi.methods.finco.records import Record, Seeds
 from finco_mpi.trajectories.flow import EndPoints
 from finco_mpi.trajectories.manifold import first_of_each
 from finco_mpi.work import RunStage, Share, Stage
 
 NEWTON_STEPS = 10
+# Thresholds on `stretch`, which falls towards 0 as an initial caustic nears its critical point.
+INITIAL = 1.0  # below it the start is stretched more than the end
+AT_FOOT = 0.6  # below it the spur's foot is a fair stand-in for its end
+ESTABLISHED = 0.3  # below it the Stokes lines are sure enough to spare the survey
+NEARLY_INITIAL = 1.5  # a caustic found exactly may be the one that was found at the foot
+# Distances in u.
+SAME = 0.05  # ten times the accuracy of the search
+SAME_AS_FOOT = 0.7  # the foot's caustic is only near the true one
+CONVERGED = 5e-3
+BESIDE = 0.3  # where the phase is read: clear of the zero, and still linear
+DEAD_SECTOR = 5 * pi / 6  # of arg u: well past the Stokes line at 2π/3
+# In the seed's reach.
+DIFFERENCE, LONGEST_STEP, LAST_STEP = 1e-5, 0.4, 0.02
+INITIAL_REACH = 1.5  # in widths 1/√γ of the packet, around a critical point
+CENTRE_PENALTY = 10  # a root that would cut off the packet's centre loses to any other
 
 
 @dataclass(frozen=True, eq=False)
-class Caustics:
+class Caustics(Record):
     """Sorted by time. Near each, the overlap is Ai(u²), with u = kappa (q0 − position)."""
 
-    moment: Integers  # index of the time
+    frame: Integers  # index of the time
     position: Complexes
     kappa: Complexes
     stretch: Reals  # |Z|, between the two packets' units of length
     phase: Reals  # arg xi' where u is small and positive
 
-    @classmethod
-    def from_rows(cls, rows: Reals) -> "Caustics":
-        position, kappa = rows[:, 1] + 1j * rows[:, 2], rows[:, 3] + 1j * rows[:, 4]
-        return cls(rows[:, 0].astype(np.int64), position, kappa, *rows[:, 5:].T.copy())
-
     @property
     def initial(self) -> NDArray[np.bool_]:
         """Those that belong to the packet's start. They act on every trajectory."""
-        return self.stretch < 1
+        return self.stretch < INITIAL
 
-    def covers(self, q0: Complexes, radius: Reals, moments: Integers) -> NDArray[np.bool_]:
+    def covers(self, q0: Complexes, radius: Reals, frames: Integers) -> NDArray[np.bool_]:
         """Whether a disc lies wholly where a well-established initial caustic leaves nothing."""
         covered = np.zeros(len(q0), bool)
-        for i in np.flatnonzero(self.stretch < 0.3):
-            rows = np.flatnonzero(moments == self.moment[i])
+        for i in np.flatnonzero(self.stretch < ESTABLISHED):
+            rows = np.flatnonzero(frames == self.frame[i])
             u = self.kappa[i] * (q0[rows] - self.position[i])
             inside = -u.real * np.sin(pi / 6) - abs(u.imag) * np.cos(pi / 6)
             covered[rows] |= inside > abs(self.kappa[i]) * radius[rows]
         return covered
 
 
-def find_initial(plane: Plane, critical: Complexes, run_stage: RunStage) -> tuple[Reals, Reals]:
+NO_CAUSTICS = Caustics.from_rows(np.empty((0, 7)))
+
+
+def find_initial(plane: Plane, critical: Complexes, run_stage: RunStage) -> tuple[Caustics, Reals]:
     """The caustics that tend to the critical points of E(q0), and the trajectories spent.
 
     Their own spurs may be long and end on a singularity, so they are sought at the spur's foot.
     """
-    q0, moments = (part.ravel() for part in np.meshgrid(critical, np.arange(len(plane.times))))
-    reach = np.full(len(q0), 1.5 / sqrt(plane.flow.manifold.gamma))
-    seeds = np.column_stack([q0.real, q0.imag, reach, moments])
-    rows, spent = _search(plane, seeds, True, run_stage)
-    return rows[rows[:, 5] < 0.6], spent
+    count = len(plane.times)
+    q0, frames = np.tile(critical, count), np.repeat(np.arange(count), len(critical))
+    reach = np.full(len(q0), INITIAL_REACH / sqrt(plane.flow.manifold.gamma))
+    found, spent = _search(plane, Seeds(q0, reach, frames), True, run_stage)
+    return found[found.stretch < AT_FOOT], spent
 
 
 def find_all(
-    plane: Plane, seeds: Reals, initial: Reals, run_stage: RunStage
+    plane: Plane, seeds: Seeds, initial: Caustics, run_stage: RunStage
 ) -> tuple[Caustics, Reals]:
     """The caustics that act, and the trajectories spent."""
-    rows, spent = _search(plane, seeds, False, run_stage)
-    kept = [np.empty((0, 7))]
-    for moment in range(len(plane.times)):
-        kept.append(_acting(rows[rows[:, 0] == moment], initial[initial[:, 0] == moment]))
-    return Caustics.from_rows(np.concatenate(kept)), spent
+    found, spent = _search(plane, seeds, False, run_stage)
+    kept = NO_CAUSTICS
+    for frame in range(len(plane.times)):
+        kept += _acting(found[found.frame == frame], initial[initial.frame == frame])
+    return kept, spent
 
 
-def _acting(exact: Reals, initial: Reals) -> Reals:
-    """One row for each caustic of one time, but for those where an initial one leaves nothing."""
-    found = Caustics.from_rows(exact)
-    exact = exact[first_of_each(found.position, np.asarray(0.05 / abs(found.kappa), float))]
-    for row in initial:
-        known, new = Caustics.from_rows(exact[exact[:, 5] < 1.5]), Caustics.from_rows(row[None])
-        if not np.any(abs(new.kappa * (known.position - new.position)) < 0.7):
-            exact = np.vstack([exact, row])
-    exact = exact[np.argsort(exact[:, 5].round(6), kind="stable")]
-    caustics, acts = Caustics.from_rows(exact), np.ones(len(exact), bool)
-    for i in np.flatnonzero(caustics.initial):
-        u = caustics.kappa[i] * (caustics.position[i + 1 :] - caustics.position[i])
-        acts[i + 1 :] &= ~acts[i] | (abs(np.angle(u)) < 5 * pi / 6)
-    return exact[acts]
+def _acting(found: Caustics, initial: Caustics) -> Caustics:
+    """Each caustic of one time once, but for those where an initial one leaves nothing."""
+    found = found[first_of_each(found.position, np.asarray(SAME / abs(found.kappa), float))]
+    for i in range(len(initial)):
+        known = found.position[found.stretch < NEARLY_INITIAL]
+        if not np.any(abs(initial.kappa[i] * (known - initial.position[i])) < SAME_AS_FOOT):
+            found += initial[[i]]
+    found = found[np.argsort(found.stretch.round(6), kind="stable")]
+    acts = np.ones(len(found), bool)
+    for i in np.flatnonzero(found.initial).tolist():
+        u = found.kappa[i] * (found.position[i + 1 :] - found.position[i])
+        acts[i + 1 :] &= ~acts[i] | (abs(np.angle(u)) < DEAD_SECTOR)
+    return found[acts]
 
 
-def _search(plane: Plane, seeds: Reals, at_foot: bool, run_stage: RunStage) -> tuple[Reals, Reals]:
+def _search(
+    plane: Plane, seeds: Seeds, at_foot: bool, run_stage: RunStage
+) -> tuple[Caustics, Reals]:
     if not len(seeds):
-        return np.empty((0, 7)), np.zeros(len(plane.times))
+        return NO_CAUSTICS, np.zeros(len(plane.times))
     name = "initial caustics" if at_foot else "caustics"
-    totals = run_stage(Stage(name, seeds, partial(_newton, plane, at_foot), 4097))
-    return totals.found["caustics"], totals.sums["spent"]
+    totals = run_stage(Stage(name, seeds.to_rows(), partial(_newton, plane, at_foot), 4097))
+    return Caustics.from_rows(totals.found["caustics"]), totals.sums["spent"]
 
 
-def _newton(plane: Plane, at_foot: bool, seeds: Reals) -> Share:
-    """Seeds are rows of Re q0, Im q0, how far to look, and the index of the time."""
-    q0 = seed = seeds[:, 0] + 1j * seeds[:, 1]
-    reach, moments = seeds[:, 2], seeds[:, 3].astype(np.int64)
-    found, spent = [], np.zeros(len(plane.times))
+def _newton(plane: Plane, at_foot: bool, batch: Reals) -> Share:
+    seeds = Seeds.from_rows(batch)
+    q0, found, spent = seeds.q0, NO_CAUSTICS, np.zeros(len(plane.times))
     for _ in range(NEWTON_STEPS):
-        spent += 2 * plane.per_time(moments)
+        reach, frames = seeds.reach, seeds.frame
+        spent += 2 * plane.per_time(frames)
         with np.errstate(all="ignore"):
-            here, cube, step = _newton_step(plane, at_foot, q0, 1e-5 * reach, moments)
-            stretch = abs(here.z) * sqrt(plane.gamma / plane.flow.manifold.gamma)
-            if plane.flow.barrier:  # a free packet's caustics are all made by the barrier
-                stretch += 1
-            kappa = _kappa(plane, q0, here, cube, stretch < 1)
-            q0 = q0 - step * np.minimum(1, 0.4 * reach / abs(step) if at_foot else 1)
-            going = here.arrived & (abs(q0 - seed) < reach)
-            done = going & (abs(kappa * step) < 5e-3) & (abs(step) < 0.02 * reach)
-            acts = done & ((plane.log_weight(here) < HEAVIEST) | (stretch < 1))
-        columns = [moments, q0.real, q0.imag, kappa.real, kappa.imag, stretch]
-        found.append(np.column_stack(columns)[acts])
-        q0, seed, reach, moments = (part[going & ~done] for part in (q0, seed, reach, moments))
+            here, cube, step = _newton_step(plane, at_foot, q0, DIFFERENCE * reach, frames)
+            stretch: Reals = np.hypot(here.z.real, here.z.imag) * sqrt(
+                plane.gamma / plane.flow.manifold.gamma
+            )
+            if not plane.route.has_initial_caustics:
+                stretch += INITIAL
+            kappa = _kappa(plane, q0, here, cube, stretch < INITIAL)
+            q0 = q0 - step * np.minimum(1, LONGEST_STEP * reach / abs(step) if at_foot else 1)
+            going = here.arrived & (abs(q0 - seeds.q0) < reach)
+            done = going & (abs(kappa * step) < CONVERGED) & (abs(step) < LAST_STEP * reach)
+            acts = done & ((plane.log_weight(here) < HEAVIEST) | (stretch < INITIAL))
+        found += Caustics(frames, q0, kappa, stretch, np.zeros(len(q0)))[acts]
+        q0, seeds = q0[going & ~done], seeds[going & ~done]
         if not len(q0):
             break
-    rows = np.concatenate(found)
-    moments = rows[:, 0].astype(np.int64)
-    beside = rows[:, 1] + 1j * rows[:, 2] + 0.3 / (rows[:, 3] + 1j * rows[:, 4])
     with np.errstate(all="ignore"):
-        phase = plane.flow.ends(beside, plane.times[moments], plane.gamma, 3 * plane.stray).phase
-    sums = {"spent": spent + plane.per_time(moments)}
-    return Share(sums, {"caustics": np.column_stack([rows, phase])})
+        beside, times = found.position + BESIDE / found.kappa, plane.times[found.frame]
+        phase = plane.flow.ends(beside, times, plane.gamma, 3 * plane.stray).phase
+    sums = {"spent": spent + plane.per_time(found.frame)}
+    return Share(sums, {"caustics": replace(found, phase=phase).to_rows()})
 
 
 def _newton_step(
-    plane: Plane, at_foot: bool, q0: Complexes, shift: Reals, moments: Integers
+    plane: Plane, at_foot: bool, q0: Complexes, shift: Reals, frames: Integers
 ) -> tuple[EndPoints, Complexes, Complexes]:
     """End points, kappa³ = −Z xi'' / 2, and the step to a zero of xi'."""
-    flow, times = plane.flow, plane.times[moments]
+    flow, times = plane.flow, plane.times[frames]
     here, beside = (flow.spine(z, np.arange(len(z)), times, plane.gamma) for z in (q0, q0 + shift))
     if not at_foot:
         here, beside = (flow.spur(foot, times, 3 * plane.stray) for foot in (here, beside))
@@ -160,5 +173,5 @@ def _kappa(
     rise = np.sin(np.angle(uphill[:, None] / roots))
     to_higher_energy = np.cos(np.angle(manifold.energy_bend(q0)[:, None] / roots**2))
     against_centre = np.maximum((roots * (q0 - manifold.centre)[:, None]).real, 0)
-    rise += initial[:, None] * (to_higher_energy + 10 * against_centre)
+    rise += initial[:, None] * (to_higher_energy + CENTRE_PENALTY * against_centre)
     return np.asarray(roots[np.arange(len(q0)), np.argmin(rise, axis=1)])

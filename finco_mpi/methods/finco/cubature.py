@@ -1,13 +1,17 @@
 """Gauss rules on the cells of the survey."""
 
+from dataclasses import replace
 from functools import cache
+from typing import TypeVar
 
 import numpy as np
 
 from finco_mpi.arrays import Complexes, Integers, Reals
 from finco_mpi.methods.finco.plane import Plane
+from finco_mpi.methods.finco.records import Cells, Tiles, pairs
 
 HIGHEST_ORDER = 7  # beyond it a cell is cut into pieces
+Squares = TypeVar("Squares", Cells, Tiles)
 
 
 def rule_order(size: Reals, log_weight: Reals, tolerance: Reals) -> Integers:
@@ -19,27 +23,22 @@ def rule_order(size: Reals, log_weight: Reals, tolerance: Reals) -> Integers:
     return np.asarray(np.maximum(np.nan_to_num(order), 1), np.int64)
 
 
-def within_budget(plane: Plane, cells: Reals, budget: Reals) -> tuple[Reals, bool]:
+def within_budget(plane: Plane, cells: Cells, budget: Reals) -> tuple[Cells, bool]:
     """The cells, with lower orders if propagating every node could pass some time's budget."""
-    rows, moments = plane.pairs(cells[:, 4])
+    rows, frames = pairs(cells.schedule)
     # Nodes, the check at one order more, and a ring that may prove useless.
-    wanted = plane.per_time(moments, 1.3 * cells[rows, 3] ** 2 + 2)
+    wanted = plane.per_time(frames, 1.3 * cells.order[rows] ** 2 + 2)
     share = np.min(np.maximum(budget, 0) / np.maximum(wanted, 1))
     if share >= 1:
         return cells, False
-    coarse = cells.copy()
-    coarse[:, 3] = np.maximum(np.floor(cells[:, 3] * np.sqrt(share)), 1)
-    return coarse, True
+    return replace(cells, order=np.maximum(cells.order * np.sqrt(share), 1).astype(np.int64)), True
 
 
-def quarters(cells: Reals) -> Reals:
-    """Cut each cell (rows: Re q0, Im q0, side, ...) into four."""
-    parts = np.repeat(cells, 4, axis=0)
-    parts[:, :2] += (
-        np.tile([[1, 1], [1, -1], [-1, 1], [-1, -1]], (len(cells), 1)) * parts[:, 2:3] / 4
-    )
-    parts[:, 2] /= 2
-    return parts
+def quarters(squares: Squares) -> Squares:
+    """Cut each into four."""
+    parts = squares[np.repeat(np.arange(len(squares)), 4)]
+    corners = np.tile([1 + 1j, 1 - 1j, -1 + 1j, -1 - 1j], len(squares))
+    return replace(parts, centre=parts.centre + corners * parts.side / 4, side=parts.side / 2)
 
 
 def rule(order: int) -> Complexes:
@@ -47,13 +46,13 @@ def rule(order: int) -> Complexes:
     return _rules()[0][order, : order**2]
 
 
-def nodes(cells: Reals, order: Integers) -> tuple[Complexes, Reals, Integers]:
+def nodes(cells: Cells, order: Integers) -> tuple[Complexes, Reals, Integers]:
     """Each node's q0, its area, and the row of its cell."""
     cell = np.repeat(np.arange(len(cells)), order**2)
     place = np.arange(len(cell)) - np.repeat(np.cumsum(order**2) - order**2, order**2)
     offsets, weights = _rules()
-    side = cells[cell, 2]
-    q0 = cells[cell, 0] + 1j * cells[cell, 1] + side * offsets[order[cell], place]
+    side = cells.side[cell]
+    q0 = cells.centre[cell] + side * offsets[order[cell], place]
     return q0, side**2 * weights[order[cell], place], cell
 
 

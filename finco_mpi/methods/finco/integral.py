@@ -10,6 +10,7 @@ from finco_mpi.arrays import Complexes, Mask, Reals
 from finco_mpi.kernels.synthesis import Grid
 from finco_mpi.methods.finco.cubature import HIGHEST_ORDER, quarters
 from finco_mpi.methods.finco.plane import Plane
+from finco_mpi.methods.finco.records import Cells
 from finco_mpi.methods.finco.samples import Sampler, Samples
 from finco_mpi.methods.finco.selection import Selected, Selection, bare_weights
 from finco_mpi.trajectories.state import Status
@@ -19,7 +20,6 @@ FAILURES = (Status.SINGULARITY, Status.OVERFLOW, Status.STEP_LIMIT)
 LOSSES = (Status.STRAYED, Status.OFF_SHEET, *FAILURES)
 BATCH_SAMPLES = 150_000  # bounds a rank's memory
 GOLDEN_SECTION = (5**0.5 - 1) / 2
-Correction = Callable[[Samples], Complexes]
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,36 +36,42 @@ class _Weighed:
 class Integral:
     plane: Plane
     selection: Selection
-    correction: Correction
     grid: Grid
 
-    def stage(self, cells: Reals) -> Stage:
-        """Sums "psi", changes of it that measure its errors, and counts ("dropped <cause>")."""
+    @property
+    def causes(self) -> tuple[str, ...]:
+        """For dropping a trajectory. Each is counted under the first that applies."""
+        lost = (status.name.lower() for status in LOSSES)
+        return *lost, *self.selection.causes, "not_finite", "off_grid"
+
+    def stage(self, cells: Cells) -> Stage:
+        """Sums "psi", changes of it that measure its errors, and "dropped" by time and cause."""
         # A scattered sample of the cells is done again, with a rule one order higher.
         stride = int(np.clip(len(cells) // 100, 2, 16))
         checked = np.arange(len(cells)) * GOLDEN_SECTION % 1 < 1 / stride
-        return self._stage("sum", np.column_stack([cells, checked * np.sqrt(stride)]), self._sum)
+        return self._stage("sum", replace(cells, check=checked * np.sqrt(stride)), self._sum)
 
-    def record_stage(self, cells: Reals, labels: dict[str, int]) -> Stage:
+    def record_stage(self, cells: Cells, labels: dict[str, int]) -> Stage:
         """Yields the table of samples, with a constant column for each label."""
         return self._stage("record", cells, partial(self._record, labels))
 
-    def _stage(self, name: str, tiles: Reals, task: Callable[[Reals], Share]) -> Stage:
-        def work(batch: Reals) -> Share:
-            large = batch[:, 3] > HIGHEST_ORDER
-            more = quarters(batch[large])
-            more[:, 3] = np.ceil(more[:, 3] / 2)
+    def _stage(self, name: str, cells: Cells, task: Callable[[Cells], Share]) -> Stage:
+        def work(rows: Reals) -> Share:
+            batch = Cells.from_rows(rows)
+            large = batch.order > HIGHEST_ORDER
+            pieces = quarters(batch[large])
+            more = replace(pieces, order=(pieces.order + 1) // 2).to_rows()
             with np.errstate(all="ignore"):
                 return replace(Share() if large.all() else task(batch[~large]), more=more)
 
-        moments = len(self.plane.pairs(tiles[:, 4])[1]) / max(len(tiles), 1)
-        each = moments * np.minimum(tiles[:, 3], HIGHEST_ORDER).max(initial=1) ** 2
-        return Stage(name, tiles, work, max(int(BATCH_SAMPLES / max(each, 1)), 1))
+        frames = cells.schedule.sum() / max(len(cells), 1)
+        each = frames * np.minimum(cells.order, HIGHEST_ORDER).max(initial=1) ** 2
+        return Stage(name, cells.to_rows(), work, max(int(BATCH_SAMPLES / max(each, 1)), 1))
 
     def _weigh(self, samples: Samples) -> _Weighed:
         ends = samples.ends
-        selected = self.selection(samples.q0, samples.moments, ends)
-        correction = self.correction(samples)
+        selected = self.selection(samples.q0, samples.frames, ends)
+        correction = self.plane.route.factor(samples.q0, ends, self.plane.times[samples.frames])
         bare = samples.area * bare_weights(ends) * correction
         causes = {status.name.lower(): ends.status == status for status in LOSSES}
         causes |= selected.removed
@@ -76,33 +82,35 @@ class Integral:
             dropped[cause], kept = applies & kept, kept & ~applies
         return _Weighed(samples, selected, correction, bare, dropped, kept)
 
-    def _sum(self, tiles: Reals) -> Share:
-        sampler, check, count = Sampler(self.plane, tiles), tiles[:, 5], self.plane.per_time
-        main = self._weigh(sampler.sample(np.ones(len(tiles), bool)))
+    def _sum(self, cells: Cells) -> Share:
+        sampler, check, count = Sampler(self.plane, cells), cells.check, self.plane.per_time
+        main = self._weigh(sampler.sample(np.ones(len(cells), bool)))
         finer = self._weigh(sampler.sample(check > 0, finer=1))
         sums = self._synthesise(main, {"psi": main.selected.multiplier, **main.selected.doubts})
         coarse, fine = (
             self._synthesise(part, {"": part.selected.multiplier * check[part.samples.cell]})[""]
             for part in (main, finer)
         )
-        moments = main.samples.moments
+        frames = main.samples.frames
         sums |= {
             "sampling_error": fine - coarse,
             "trajectories": sampler.spent,
-            "samples": count(moments),
+            "samples": count(frames),
         }
-        sums |= {f"dropped {cause}": count(moments[rows]) for cause, rows in main.dropped.items()}
+        sums["dropped"] = np.transpose(
+            [count(frames[main.dropped[cause]]) for cause in self.causes]
+        )
         return Share(sums | self._probabilities(main))
 
     def _synthesise(
         self, weighed: _Weighed, factors: dict[str, Complexes]
     ) -> dict[str, np.ndarray]:
         """One sum of coherent states for each set of factors on the bare weights."""
-        ends, moments = weighed.samples.ends, weighed.samples.moments
+        ends, frames = weighed.samples.ends, weighed.samples.frames
         use = np.flatnonzero(weighed.kept & (next(iter(factors.values())) != 0))
         weights = np.column_stack([(factor * weighed.bare)[use] for factor in factors.values()])
         count = len(self.plane.times)
-        sums = self.grid.sum(ends.q_f[use], ends.p_f[use], weights, ends.gamma, moments[use], count)
+        sums = self.grid.sum(ends.q_f[use], ends.p_f[use], weights, ends.gamma, frames[use], count)
         return {name: sums[..., column] for column, name in enumerate(factors)}
 
     def _probabilities(self, weighed: _Weighed) -> dict[str, Reals]:
@@ -111,20 +119,20 @@ class Integral:
         weight = abs(weighed.bare * weighed.selected.multiplier) / abs(samples.ends.xi_prime)
         probability = np.where(weighed.kept & (weight > 0), weight**2 / samples.area, 0)
         failed = np.any([weighed.dropped[status.name.lower()] for status in FAILURES], axis=0)
-        group = samples.cell * len(self.plane.times) + samples.moments
+        group = samples.cell * len(self.plane.times) + samples.frames
         typical = np.bincount(group, probability) / np.maximum(np.bincount(group, ~failed), 1)
         return {
-            "kept_probability": count(samples.moments, probability),
-            "failed_probability": count(samples.moments, typical[group] * failed),
+            "kept_probability": count(samples.frames, probability),
+            "failed_probability": count(samples.frames, typical[group] * failed),
         }
 
-    def _record(self, labels: dict[str, int], tiles: Reals) -> Share:
-        samples = Sampler(self.plane, tiles).sample(np.ones(len(tiles), bool))
+    def _record(self, labels: dict[str, int], cells: Cells) -> Share:
+        samples = Sampler(self.plane, cells).sample(np.ones(len(cells), bool))
         weighed, ends = self._weigh(samples), samples.ends
         kept, multiplier = weighed.kept, weighed.selected.multiplier
         names = ("q", "p", "z", "pz", "action", "kinetic_action", "phase")
         table: Table = {
-            "t": self.plane.times[samples.moments],
+            "t": self.plane.times[samples.frames],
             "q0": samples.q0,
             "area": samples.area,
         }

@@ -7,8 +7,9 @@ trajectories fix a polynomial of twice as many terms, whose last terms tell whet
 import numpy as np
 from numpy.typing import NDArray
 
-from finco_mpi.arrays import Complexes, Integers, Reals
+from finco_mpi.arrays import Complexes, Integers
 from finco_mpi.methods.finco.plane import Plane
+from finco_mpi.methods.finco.records import Cells, pairs
 from finco_mpi.trajectories.flow import EndPoints
 from finco_mpi.trajectories.integrator import Batch
 from finco_mpi.trajectories.state import FORCE, KINETIC, PHASE, PZ, P, Q, S, Z
@@ -23,13 +24,13 @@ LARGEST_TURN = 2.0  # of xi' across the ring. More means a caustic, whose cut mu
 class Patches:
     """A polynomial for each pair of a cell and a time. Use only those that are `good`."""
 
-    def __init__(self, plane: Plane, cells: Reals) -> None:
+    def __init__(self, plane: Plane, cells: Cells) -> None:
         self.gamma, self.spoke = plane.gamma, RADIUS * np.exp(1j * np.pi / RING)
-        self.cell, self.moments = plane.pairs(cells[:, 4])
-        spokes = cells[:, 2, None] * self.spoke * np.exp(2j * np.pi * np.arange(RING) / RING)
-        q0 = (cells[:, 0] + 1j * cells[:, 1])[:, None] + spokes
+        self.cell, self.frames = pairs(cells.schedule)
+        spokes = cells.side[:, None] * self.spoke * np.exp(2j * np.pi * np.arange(RING) / RING)
+        q0 = cells.centre[:, None] + spokes
         rows = (np.arange(RING)[:, None] * len(cells) + self.cell).ravel()
-        times = np.tile(plane.times[self.moments], RING)
+        times = np.tile(plane.times[self.frames], RING)
         foot = plane.flow.spine(q0.T.ravel(), rows, times, plane.gamma)
         ring = plane.flow.spur(foot, times, 6 * plane.stray)
 
@@ -63,21 +64,21 @@ class Patches:
             & (miss < LARGEST_MISS)
         )
 
-    def at(self, pairs: Integers, offsets: Complexes) -> EndPoints:
-        """For each pair, the end points at all offsets (in sides) from the cell's centre."""
+    def at(self, patches: Integers, offsets: Complexes) -> EndPoints:
+        """For each patch, the end points at all offsets (in sides) from the cell's centre."""
         degrees = np.arange(2 * RING)[:, None]
         powers = (offsets / self.spoke) ** degrees
         slopes = degrees * np.roll(powers, 1, axis=0)
-        states = np.repeat(self.first[pairs], len(offsets), axis=0)
+        states = np.repeat(self.first[patches], len(offsets), axis=0)
         for column, series in ((Q, self.q), (P, self.p), (S, self.action)):
-            states[:, column] = (series[pairs] @ powers).ravel()
+            states[:, column] = (series[patches] @ powers).ravel()
         for column, series in ((Z, self.q), (PZ, self.p)):
-            states[:, column] = (series[pairs] / self.first_spoke[pairs, None] @ slopes).ravel()
-        states[:, KINETIC] = (self.kinetic[pairs] @ powers[:RING]).ravel()
+            states[:, column] = (series[patches] / self.first_spoke[patches, None] @ slopes).ravel()
+        states[:, KINETIC] = (self.kinetic[patches] @ powers[:RING]).ravel()
         states[:, FORCE] = np.nan
         ends = EndPoints(Batch(states, np.zeros(len(states), np.int64)), self.gamma)
         states[:, PHASE] += np.angle(
-            ends.xi_prime / np.repeat(self.first_prime[pairs], len(offsets))
+            ends.xi_prime / np.repeat(self.first_prime[patches], len(offsets))
         )
         return ends
 

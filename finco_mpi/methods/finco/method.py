@@ -12,7 +12,6 @@ from finco_mpi.arrays import Reals
 from finco_mpi.estimates import trust
 from finco_mpi.methods.finco.model import Model
 from finco_mpi.methods.finco.passes import FincoPass
-from finco_mpi.methods.finco.plane import MOST_TIMES
 from finco_mpi.methods.finco.restarts import solve_in_stretches
 from finco_mpi.problem.model import Run
 from finco_mpi.work import Frame, RunStage
@@ -20,6 +19,7 @@ from finco_mpi.work import Frame, RunStage
 WIDTH_FACTORS = (1.5, 0.7)  # on the first γ_f, in the order tried
 RETRY_ABOVE = 0.06  # of the estimated error
 SHARPEN_ABOVE = 0.02
+MOST_TIMES = 48  # in a group, whose sums are all in memory at once
 GROUP_SPAN = 1.25  # ridges move with time, so only near times share cells
 
 
@@ -27,7 +27,7 @@ class Finco:
     def __init__(self, run: Run, fold: bool = True) -> None:
         """Without `fold`, periodic orbits are integrated period by period."""
         self.run, self.model = run, Model(run, fold)
-        self.gamma = run.method.gamma_f or self.model.setting.gamma
+        self.gamma = run.method.gamma_f or self.model.landscape.gamma
 
     def chosen_settings(self) -> dict[str, Any]:
         return {"gamma_f": self.gamma, "sheets": self.model.sheets}
@@ -35,7 +35,7 @@ class Finco:
     def groups(self, times: Reals) -> Sequence[Reals]:
         groups: list[list[float]] = []
         for t in times:
-            early = t * self.model.setting.scales.frequency < np.pi
+            early = t * self.model.landscape.scales.frequency < np.pi
             has_room = groups and len(groups[-1]) < MOST_TIMES
             if has_room and (early or t < GROUP_SPAN * groups[-1][0]):
                 groups[-1].append(t)
@@ -65,11 +65,11 @@ class Finco:
 
     def _restarted(self, frames: dict[float, Frame], run_stage: RunStage) -> dict[float, Frame]:
         """Better frames for the times that a field has left in doubt."""
-        run, setting = self.run, self.model.setting
-        late = np.pi / setting.scales.frequency
+        run, landscape = self.run, self.model.landscape
+        late = np.pi / landscape.scales.frequency
         doubtful = [t for t, frame in frames.items() if t > late and _estimate(frame) > RETRY_ABOVE]
         # Stored trajectories are of use only if each runs from the start.
-        if setting.static or not self.model.uniform or run.output.trajectories or not doubtful:
+        if landscape.static or not self.model.uniform or run.output.trajectories or not doubtful:
             return {}
         budget = run.sampling.max_trajectories - 2 * max(
             frames[t].trajectory_count for t in doubtful
@@ -89,10 +89,10 @@ class Finco:
     def _widths(self) -> Iterator[tuple[float, float]]:
         """Each γ_f in turn, and the estimated error above which it is tried."""
         yield self.gamma, 0.0
-        if self.run.method.gamma_f or not (self.model.uniform and self.model.setting.static):
+        if self.run.method.gamma_f or not (self.model.uniform and self.model.landscape.static):
             return
         # While a free packet is on a feature narrower than itself, narrow states do much better.
-        if (sharpest := self.model.setting.scales.matched_gamma) > 2 * self.gamma:
+        if (sharpest := self.model.landscape.scales.matched_gamma) > 2 * self.gamma:
             yield sqrt(self.gamma * sharpest), SHARPEN_ABOVE
             yield sharpest, SHARPEN_ABOVE
         for factor in WIDTH_FACTORS:

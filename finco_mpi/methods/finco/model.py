@@ -1,22 +1,21 @@
-"""A run as FINCO sees it: its terms and sheets, and the rules that weigh their trajectories."""
+"""A run as FINCO sees it: its routes, and the rules that weigh their trajectories."""
 
 from copy import copy
 from dataclasses import replace
-from functools import partial
 from math import inf
 
-import numpy as np
-
-from finco_mpi.arrays import Complexes, Reals
-from finco_mpi.methods.finco import scattering
+from finco_mpi.arrays import Reals
+from finco_mpi.estimates.signs import Signs
+from finco_mpi.landscape.landscape import Landscape
+from finco_mpi.landscape.level_shift import NO_SHIFT
 from finco_mpi.methods.finco.caustics import Caustics
 from finco_mpi.methods.finco.plane import Plane
-from finco_mpi.methods.finco.samples import Samples
-from finco_mpi.methods.finco.selection import Selection, by_filters, uniformly
-from finco_mpi.methods.setting import Setting
+from finco_mpi.methods.finco.selection import Filtered, Selection, Uniform
 from finco_mpi.problem.initial import gaussian_state
 from finco_mpi.problem.model import Run
-from finco_mpi.trajectories.flow import Flow
+from finco_mpi.routes.hop import hops
+from finco_mpi.routes.route import Route
+from finco_mpi.trajectories.flow import Flow, integrator_for
 from finco_mpi.trajectories.manifold import Manifold, manifolds
 
 
@@ -24,25 +23,22 @@ class Model:
     """What all passes of a run share."""
 
     def __init__(self, run: Run, fold: bool) -> None:
-        self.run, self.setting = run, Setting(run)
+        self.run, self.landscape = run, Landscape(run)
+        self.integrator, self.signs = integrator_for(self.landscape), Signs(self.landscape)
         self.uniform, guided = run.method.selection == "uniform", run.method.contour == "guided"
         # A parabola has no singularities, and complex time upsets a field or the paper's phase.
-        guided &= not self.setting.quadratic or (self.setting.static and self.uniform)
-        self.barrier = self.setting.obstacle if self.uniform and guided else None
-        self.sheets = 2 if self.barrier else 1
-        self.flows = [
-            Flow(
-                self.setting.integrator,
-                manifold,
-                guided,
-                fold,
-                self.barrier,
-                bool(sheet),
-                paper_phase=not self.uniform,
-            )
-            for manifold in manifolds(run.system, run.initial)
-            for sheet in range(self.sheets)
-        ]
+        guided &= not self.landscape.quadratic or (self.landscape.static and self.uniform)
+        barrier = self.landscape.obstacle if self.uniform and guided else None
+        self.routes: list[Route] = []  # of each term of the initial state in turn
+        for manifold in manifolds(run.system, run.initial):
+            flow = Flow(self.integrator, manifold, guided, fold, paper_phase=not self.uniform)
+            if barrier:
+                self.routes += hops(flow, barrier)
+            else:  # the paper's method has no corrections in ħ
+                self.routes.append(
+                    Route(flow, self.landscape.level_shift if self.uniform else NO_SHIFT)
+                )
+        self.sheets = len({route.sheet for route in self.routes})
 
     def for_coherent_state(
         self, q: float, p: float, gamma: float, start: float, tolerance: float
@@ -53,26 +49,18 @@ class Model:
         other.run = replace(
             self.run, sampling=replace(self.run.sampling, tolerance=tolerance, region=None)
         )
-        other.flows = [
-            replace(self.flows[0], manifold=Manifold(system, state.psi, state), start=start)
-        ]
+        flow = replace(
+            self.routes[0].flow, manifold=Manifold(system, state.psi, state), start=start
+        )
+        other.routes = [replace(self.routes[0], flow=flow)]
         return other
 
-    def plane(self, flow: Flow, times: Reals, gamma: float) -> Plane:
-        faintness = scattering.faintness(flow)
-        tolerance, window = self.run.sampling.tolerance, self.setting.window
-        return Plane(flow, times, gamma, tolerance, faintness, window, not self.uniform)
+    def plane(self, route: Route, times: Reals, gamma: float) -> Plane:
+        tolerance, window = self.run.sampling.tolerance, self.landscape.window
+        return Plane(route, times, gamma, tolerance, window, not self.uniform)
 
     def selection(self, plane: Plane, acting: Caustics) -> Selection:
-        filters, potential = self.run.method.filters, self.run.system.potential
+        filters = self.run.method.filters
         if self.uniform or filters is None:
-            return partial(uniformly, plane, acting)
-        return lambda q0, moments, ends: by_filters(filters, ends, potential(ends.q, ends.time))
-
-    def correction(self, plane: Plane, samples: Samples) -> Complexes:
-        """What each weight gains beyond the leading order in ħ. The paper's method has none."""
-        flow, manifold = plane.flow, plane.flow.manifold
-        if self.barrier:
-            return scattering.barrier_factor(flow, samples.q0, samples.ends)
-        shift = self.setting.level_shift(manifold.energy(samples.q0)) * self.uniform
-        return np.exp(-1j * shift * (plane.times[samples.moments] - flow.start))
+            return Uniform(plane, acting)
+        return Filtered(filters, self.run.system.potential)

@@ -1,8 +1,9 @@
-"""One FINCO calculation: some times, one width γ_f, and every term and sheet of the problem."""
+"""One FINCO calculation: some times, one width γ_f, and every route of the problem."""
 
-from dataclasses import dataclass
-from functools import partial
+from dataclasses import dataclass, replace
+from functools import reduce
 from math import log, sqrt
+from operator import add
 from typing import Any
 
 import numpy as np
@@ -12,14 +13,17 @@ from finco_mpi.arrays import Reals
 from finco_mpi.errors import InputError
 from finco_mpi.estimates import trust
 from finco_mpi.kernels.synthesis import Grid
-from finco_mpi.methods.finco import caustics, scattering
+from finco_mpi.methods.finco import caustics
 from finco_mpi.methods.finco.caustics import Caustics
 from finco_mpi.methods.finco.cubature import within_budget
 from finco_mpi.methods.finco.integral import Integral
 from finco_mpi.methods.finco.model import Model
 from finco_mpi.methods.finco.plane import Plane
 from finco_mpi.methods.finco.probe import HEAD_START
+from finco_mpi.methods.finco.records import Cells, Extents
+from finco_mpi.methods.finco.selection import Filtered
 from finco_mpi.methods.finco.survey import survey
+from finco_mpi.routes.hop import Hop
 from finco_mpi.work import Frame, RunStage, Share, Table, Tally
 
 
@@ -28,9 +32,9 @@ class _Part:
     """One plane, ready to be summed."""
 
     plane: Plane
-    cells: Reals
+    cells: Cells
     caustics: Caustics
-    extents: Reals
+    extents: Extents
     searched: Reals  # trajectories so far, for each time
     over_budget: NDArray[np.bool_]
     unresolved: Reals
@@ -39,16 +43,16 @@ class _Part:
 class FincoPass:
     def __init__(self, model: Model, times: Reals, gamma: float, run_stage: RunStage) -> None:
         self.model, self.times, self.gamma, self.run_stage = model, times, gamma, run_stage
-        self.parts = [self._prepare(model.plane(flow, times, gamma)) for flow in model.flows]
-        extents = np.concatenate([part.extents for part in self.parts])
+        self.parts = [self._prepare(model.plane(route, times, gamma)) for route in model.routes]
+        extents = reduce(add, (part.extents for part in self.parts))
         if not len(extents) and model.run.sampling.region:
             raise InputError(
                 "sampling.region: no trajectory from it has any weight. Remove the key, or centre "
                 "the region on the packet."
             )
-        extents = extents if len(extents) else np.zeros((1, 3))
+        extents = extents if len(extents) else Extents(*np.zeros((3, 1)))
         self.grid = Grid.around(
-            extents[:, 0].min(), extents[:, 1].max(), extents[:, 2].max(), gamma
+            extents.left.min(), extents.right.max(), extents.momentum.max(), gamma
         )
 
     def frames(self, x: Reals) -> list[Frame]:
@@ -57,33 +61,34 @@ class FincoPass:
         for part in self.parts:
             totals = self.run_stage(self._integral(part).stage(part.cells))
             tally.add(totals)
-            if part.plane.flow.transmitted and "psi" in totals.sums:
+            if part.plane.route.sheet and "psi" in totals.sums:
                 tally.add(Share({"transmitted": totals.sums["psi"]}))
         return [
-            self._frame(moment, x, {name: values[moment] for name, values in tally.sums.items()})
-            for moment in range(len(self.times))
+            self._frame(index, x, {name: values[index] for name, values in tally.sums.items()})
+            for index in range(len(self.times))
         ]
 
     def record(self, times: list[float]) -> None:
         """Yield the samples of some of the times, for storing."""
-        wanted = sum(1 << moment for moment, t in enumerate(self.times) if t in times)
         for number, part in enumerate(self.parts):
-            cells = part.cells.copy()
-            cells[:, 4] = cells[:, 4].astype(np.int64) & wanted
-            labels = dict(zip(("term", "sheet"), divmod(number, self.model.sheets), strict=True))
-            self.run_stage(self._integral(part).record_stage(cells[cells[:, 4] > 0], labels))
+            schedule = part.cells.schedule[:, : len(self.times)] & np.isin(self.times, times)
+            cells = replace(part.cells, schedule=schedule)[schedule.any(axis=1)]
+            labels = {"term": number // self.model.sheets, "sheet": part.plane.route.sheet}
+            self.run_stage(self._integral(part).record_stage(cells, labels))
 
     def _prepare(self, plane: Plane) -> _Part:
         sampling, uniform = self.model.run.sampling, self.model.uniform
         manifold = plane.flow.manifold
-        budget = sampling.max_trajectories / len(self.model.flows)
+        budget = sampling.max_trajectories / len(self.model.routes)
         region = sampling.region or manifold.region(plane.depth + log(HEAD_START))
         critical = (
-            manifold.critical_points if uniform and not self.model.barrier else np.empty(0, complex)
+            manifold.critical_points
+            if uniform and plane.route.has_initial_caustics
+            else np.empty(0, complex)
         )
 
         initial, spent = caustics.find_initial(plane, critical, self.run_stage)
-        found = survey(plane, region, Caustics.from_rows(initial), budget / 3, self.run_stage)
+        found = survey(plane, region, initial, budget / 3, self.run_stage)
         seeds = found.seeds if uniform else found.seeds[:0]
         acting, searched = caustics.find_all(plane, seeds, initial, self.run_stage)
         spent += found.probes + searched
@@ -100,43 +105,43 @@ class FincoPass:
 
     def _integral(self, part: _Part) -> Integral:
         selection = self.model.selection(part.plane, part.caustics)
-        return Integral(
-            part.plane, selection, partial(self.model.correction, part.plane), self.grid
-        )
+        return Integral(part.plane, selection, self.grid)
 
-    def _frame(self, moment: int, x: Reals, sums: dict[str, Any]) -> Frame:
-        setting, grid, t = self.model.setting, self.grid, self.times[moment]
+    def _frame(self, index: int, x: Reals, sums: dict[str, Any]) -> Frame:
+        grid, t = self.grid, self.times[index]
         psi = sums.get("psi", np.zeros(grid.points, complex))
-        signs = setting.signs(t, grid, psi, self.model.barrier, self.model.uniform)
+        signs = self.model.signs.of(t, grid, psi, self.model.sheets > 1, self.model.uniform)
         signs |= {name: grid.norm(change) for name, change in sums.items() if name in trust.SIGNS}
         failed = sums.get("failed_probability", 0) / (sums.get("kept_probability") or 1)
-        failed += sum(part.unresolved[moment] for part in self.parts)
+        failed += sum(part.unresolved[index] for part in self.parts)
         signs = {"sampling_error": 0.0} | signs | {"failed_weight": sqrt(min(failed, 1))}
         shown = grid.resample(psi, x)
-        if self.model.barrier and "transmitted" in sums:
+        if "transmitted" in sums:
             passed = sums["transmitted"]
             signs["transmission"] = grid.norm(passed) ** 2
             signs["reflection"] = grid.norm(psi - passed) ** 2
-            if self.parts[1].plane.faintness > scattering.DEEP:
-                shown -= grid.resample(psi - passed, x) * scattering.shadow(self.model.barrier, x)
+            through = next(r for r in self.model.routes if isinstance(r, Hop) and r.sheet)
+            shown -= grid.resample(psi - passed, x) * through.shadow(x)
         signs["error_estimate"], warnings = trust.verdict(signs)
-        if any(n for name, n in sums.items() if name.startswith("dropped filter")):
+        causes = self._integral(self.parts[0]).causes
+        dropped = {cause: int(n) for cause, n in zip(causes, sums.get("dropped", ()), strict=False)}
+        if any(dropped.get(cause) for cause in Filtered.causes):
             warnings += (trust.SCARRED,)
-        if any(part.over_budget[moment] for part in self.parts):
+        if any(part.over_budget[index] for part in self.parts):
             warnings += (trust.OVER_BUDGET,)
         return Frame(
             {"psi": shown},
-            int(sums.get("trajectories", 0) + sum(part.searched[moment] for part in self.parts)),
+            int(sums.get("trajectories", 0) + sum(part.searched[index] for part in self.parts)),
             signs | {"gamma_f": self.gamma, "samples": sums.get("samples", 0)},
-            {name.split()[1]: int(n) for name, n in sums.items() if name.startswith("dropped ")},
-            {"caustics": self._caustic_table(moment)} if self.model.uniform else {},
+            dropped,
+            {"caustics": self._caustic_table(index)} if self.model.uniform else {},
             warnings,
         )
 
-    def _caustic_table(self, moment: int) -> Table:
+    def _caustic_table(self, index: int) -> Table:
         found = [part.caustics for part in self.parts]
         return {
-            column: np.concatenate([getattr(each, name)[each.moment == moment] for each in found])
+            column: np.concatenate([getattr(each, name)[each.frame == index] for each in found])
             for column, name in {
                 "q0": "position",
                 "kappa": "kappa",

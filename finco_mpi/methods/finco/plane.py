@@ -1,4 +1,4 @@
-"""One plane of initial positions to integrate over, and tiles that serve several times."""
+"""One plane of initial positions to integrate over, for several times."""
 
 from dataclasses import dataclass
 from math import inf, log
@@ -6,20 +6,26 @@ from math import inf, log
 import numpy as np
 
 from finco_mpi.arrays import Complexes, Integers, Reals
+from finco_mpi.routes.route import Route
 from finco_mpi.trajectories.flow import EndPoints, Flow
-
-MOST_TIMES = 48  # a tile lists its times as bits of one float
 
 
 @dataclass(frozen=True, eq=False)
 class Plane:
-    flow: Flow
+    route: Route
     times: Reals
     gamma: float  # γ_f
     tolerance: float
-    faintness: float = 0.0  # e-folds below the packet's peak at which something still matters
     window: tuple[float, float] = (-inf, inf)  # ψ is wanted only here
     paper_filters: bool = False  # which keep weights that uniform selection would not
+
+    @property
+    def flow(self) -> Flow:
+        return self.route.flow
+
+    @property
+    def faintness(self) -> float:
+        return self.route.faintness
 
     @property
     def depth(self) -> float:
@@ -40,23 +46,12 @@ class Plane:
         """Re σ, counted from the real trajectory's."""
         return ends.sigma.real - self.flow.manifold.log_peak
 
-    def pairs(self, masks: Reals) -> tuple[Integers, Integers]:
-        """Every (row, index of a time) that the masks list."""
-        rows, moments = np.nonzero(
-            masks.astype(np.int64)[:, None] >> np.arange(len(self.times)) & 1
-        )
-        return rows, moments
-
     def propagate(
-        self, q0: Complexes, rows: Integers, moments: Integers
+        self, q0: Complexes, rows: Integers, frames: Integers
     ) -> tuple[EndPoints, EndPoints]:
         """The foot and the end of each pair's spur. Times share the spine."""
-        foot = self.flow.spine(q0, rows, self.times[moments], self.gamma)
-        return foot, self.flow.spur(foot, self.times[moments], self.stray)
+        foot = self.flow.spine(q0, rows, self.times[frames], self.gamma)
+        return foot, self.flow.spur(foot, self.times[frames], self.stray)
 
-    def per_time(self, moments: Integers, amounts: Reals | None = None) -> Reals:
-        return np.bincount(moments, amounts, len(self.times)).astype(float)
-
-
-def masks_of(rows: Integers, moments: Integers, count: int) -> Reals:
-    return np.bincount(rows, 2.0**moments, count).astype(float)
+    def per_time(self, frames: Integers, amounts: Reals | None = None) -> Reals:
+        return np.bincount(frames, amounts, len(self.times)).astype(float)

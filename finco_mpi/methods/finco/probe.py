@@ -8,9 +8,10 @@ from math import log, sqrt
 
 import numpy as np
 
-from finco_mpi.arrays import Complexes, Integers, Mask, Reals
+from finco_mpi.arrays import Integers, Mask, Reals
 from finco_mpi.methods.finco.cubature import rule_order
 from finco_mpi.methods.finco.plane import Plane
+from finco_mpi.methods.finco.records import Tiles
 
 LARGEST_CELL = 3.0  # in widths of a coherent state, at the start and the end together
 LARGEST_BEND = 1.5  # radians of the orbit that one cell may span
@@ -26,24 +27,23 @@ NO_PARENT = -1.0
 class Probes:
     """Arrays over the pairs of a cell and a time. Comparisons are written to survive NaN."""
 
-    def __init__(self, plane: Plane, tiles: Reals, rows: Integers, moments: Integers) -> None:
-        """Tiles are rows of Re q0, Im q0, side and the parent's lag."""
-        centres: Complexes = tiles[:, 0] + 1j * tiles[:, 1]
-        self.plane, self.times = plane, plane.times[moments]
-        self.q0, self.side = centres[rows], tiles[rows, 2]
+    def __init__(self, plane: Plane, tiles: Tiles, rows: Integers, frames: Integers) -> None:
+        centres = tiles.centre
+        self.plane, self.times = plane, plane.times[frames]
+        self.q0, self.side = centres[rows], tiles.side[rows]
         self.radius = CORNER * self.side
-        self.foot, self.end = plane.propagate(centres, rows, moments)
-        self._measure_size(tiles[rows, 3])
+        self.foot, self.end = plane.propagate(centres, rows, frames)
+        self._measure_size(tiles.parent_lag[rows])
         self._bound_weight(plane.flow.manifold.remoteness(centres)[rows])
 
-        manifold, side = plane.flow.manifold, tiles[:, 2]
+        manifold, side = plane.flow.manifold, tiles.side
         slope = abs(manifold.energy_slope(centres))
         self.cells_off_real_energy = (abs(manifold.energy(centres).imag) / (side * slope))[
             rows
         ] - CORNER
         # At a critical point of the energy the lag is nil, however fast it grows around it.
         flat = slope < 1.5 * side * abs(manifold.energy_bend(centres))
-        self.blind = (flat & (tiles[:, 3] == NO_PARENT))[rows]
+        self.blind = (flat & (tiles.parent_lag == NO_PARENT))[rows]
 
     def _measure_size(self, parent_lag: Reals) -> None:
         flow, foot, gamma = self.plane.flow, self.foot, self.plane.gamma
@@ -79,11 +79,11 @@ class Probes:
     def may_matter(self) -> Mask:
         flow, foot = self.plane.flow, self.foot
         matters = self._may_reach_weight()
-        if flow.barrier is None:  # whose own delay leaves no separatrix
+        if self.plane.route.has_separatrix:
             # Near a separatrix a probe beside the ridge tells nothing of it. Only the energy does.
             lost = ~foot.arrived | (foot.remoteness > 1) | ~self.straight
             matters |= (self.cells_off_real_energy < 0) & lost | self.blind
-        if "t" not in flow.integrator.system.potential.variables:
+        if self.plane.route.conserves_energy:
             # Complex energy tilts the channel for good, however wildly the tangent grows.
             tilt = self.cells_off_real_energy * self.time_spread * flow.integrator.scales.frequency
             matters &= self.straight | ~(tilt > STEEPEST_TILT)

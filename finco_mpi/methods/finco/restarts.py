@@ -29,7 +29,7 @@ def solve_in_stretches(
     model: Model, times: Reals, gamma: float, budget: float, run_stage: RunStage
 ) -> tuple[dict[float, Frame], int]:
     """Frames for the times reached within the budget, and the trajectories spent in all."""
-    length, origin = pi / model.setting.scales.frequency, model.run.initial.position
+    length, origin = pi / model.landscape.scales.frequency, model.run.initial.position
     first = FincoPass(model, np.array([length]), gamma, run_stage)
     grid, frame = first.grid, first.frames(first.grid.x)[0]
     psi, spent, error = frame.psi, frame.trajectory_count, frame.diagnostics["error_estimate"]
@@ -53,7 +53,7 @@ def solve_in_stretches(
         psi, error = sums["psi"][-1], errors[-1]
         for moment in np.flatnonzero(np.isin(stops, times)):
             t, there = stops[moment], sums["psi"][moment]
-            signs = model.setting.signs(t, grid, there, None, True)
+            signs = model.signs.of(t, grid, there, shifted=True)
             signs |= {"restart_error": errors[moment]}
             signs["error_estimate"], warnings = trust.verdict(signs)
             signs |= {"gamma_f": gamma, "restarts": restarts}
@@ -64,7 +64,7 @@ def solve_in_stretches(
 
 def _grid_ahead(model: Model, terms: Expansion, start: float, stops: Reals, gamma: float) -> Grid:
     """Holds the terms' central trajectories at each stop, with room for them to spread."""
-    integrator = model.setting.integrator
+    integrator = model.integrator
     centres = integrator.start(terms.q, terms.p, 2j * gamma, 0, start)
     rows, moments = np.divmod(np.arange(len(terms.q) * len(stops)), len(stops))
     ends = EndPoints(follow_real_time(integrator, centres, rows, stops[moments], gamma), gamma)

@@ -1,8 +1,8 @@
 """Which trajectories count, and with what weight."""
 
-from collections.abc import Callable
 from dataclasses import dataclass
 from math import pi, sqrt
+from typing import Protocol
 
 import numpy as np
 
@@ -11,14 +11,13 @@ from finco_mpi.methods.finco.caustics import Caustics
 from finco_mpi.methods.finco.plane import Plane
 from finco_mpi.methods.finco.stokes import multipliers
 from finco_mpi.problem.model import Filters
+from finco_mpi.symbolic.expression import Expression
 from finco_mpi.trajectories.flow import EndPoints
 
 # In a quadratic potential, log weight + remoteness at both ends is exactly zero. A trajectory far
 # heavier than that lies beyond some Stokes line, whether or not its caustic was found.
-REMOTENESS_SHARE = 0.3
-FREE_SHARE = 0.7  # around a barrier, where the motion is all but free
 EXCESS_LIMIT, EXCESS_FADE = 0.8, 0.8
-NEGLIGIBLE = 1e-4
+NEGLIGIBLE = 1e-4  # an Airy multiplier below any tolerance
 
 
 @dataclass(frozen=True)
@@ -28,7 +27,12 @@ class Selected:
     doubts: dict[str, Complexes]  # how the multiplier would change under another fair rule
 
 
-Selection = Callable[[Complexes, Integers, EndPoints], Selected]
+class Selection(Protocol):
+    @property
+    def causes(self) -> tuple[str, ...]:
+        """The keys of `Selected.removed`."""
+
+    def __call__(self, q0: Complexes, frames: Integers, ends: EndPoints) -> Selected: ...
 
 
 def bare_weights(ends: EndPoints) -> Complexes:
@@ -49,26 +53,37 @@ def by_filters(filters: Filters, ends: EndPoints, potential: Complexes) -> Selec
     return Selected(1 + 0j - np.any(list(removed.values()), axis=0), removed, {})
 
 
-def uniformly(
-    plane: Plane, caustics: Caustics, q0: Complexes, moments: Integers, ends: EndPoints
-) -> Selected:
-    manifold, barrier = plane.flow.manifold, plane.flow.barrier
-    airy, tailless = multipliers(caustics, q0, moments, ends.phase)
-    share, removed = REMOTENESS_SHARE, {"beyond_stokes_line": abs(airy) < NEGLIGIBLE}
-    excess = plane.log_weight(ends)
-    if barrier is not None:
-        transmitted, share = plane.flow.transmitted, FREE_SHARE
-        past = transmitted | (ends.p.real * barrier.side < 0)
-        excess += past * barrier.attenuation(manifold.energy(q0), transmitted)
-        # What lies on the other side is the other sheet's to give.
-        removed["wrong_side"] = ((ends.q_f - barrier.position) * barrier.side > 0) != transmitted
-    excess += share * (manifold.remoteness(q0) + ends.remoteness)
-    fade, laxer = _fade(excess - EXCESS_LIMIT), _fade(excess - EXCESS_LIMIT - EXCESS_FADE)
-    return Selected(
-        airy * fade,
-        removed | {"too_heavy": ~(fade > 0)},
-        {"airy_correction": (airy - tailless) * fade, "cutoff_error": airy * (laxer - fade)},
-    )
+@dataclass(frozen=True, eq=False)
+class Filtered:
+    filters: Filters
+    potential: Expression
+    causes = ("filter_sigma", "filter_nu", "filter_epsilon")
+
+    def __call__(self, q0: Complexes, frames: Integers, ends: EndPoints) -> Selected:
+        return by_filters(self.filters, ends, self.potential(ends.q, ends.time))
+
+
+@dataclass(frozen=True, eq=False)
+class Uniform:
+    plane: Plane
+    caustics: Caustics
+
+    @property
+    def causes(self) -> tuple[str, ...]:
+        return "beyond_stokes_line", *self.plane.route.exclusions, "too_heavy"
+
+    def __call__(self, q0: Complexes, frames: Integers, ends: EndPoints) -> Selected:
+        route = self.plane.route
+        airy, tailless = multipliers(self.caustics, q0, frames, ends.phase)
+        excess = self.plane.log_weight(ends) + route.cost(q0, ends)
+        excess += route.remoteness_share * (route.flow.manifold.remoteness(q0) + ends.remoteness)
+        fade, laxer = _fade(excess - EXCESS_LIMIT), _fade(excess - EXCESS_LIMIT - EXCESS_FADE)
+        removed = {"beyond_stokes_line": abs(airy) < NEGLIGIBLE, **route.excludes(ends)}
+        return Selected(
+            airy * fade,
+            removed | {"too_heavy": ~(fade > 0)},
+            {"airy_correction": (airy - tailless) * fade, "cutoff_error": airy * (laxer - fade)},
+        )
 
 
 def _fade(excess: Reals) -> Reals:

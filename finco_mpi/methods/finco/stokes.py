@@ -20,6 +20,9 @@ from finco_mpi.methods.finco.caustics import Caustics
 
 REACH = 2.5  # in |u|, of a caustic that is not an initial one
 SNAP = 2.0  # in |u|: how far the phase of xi' follows that of u
+FOLLOWS = 0.12  # turns: within it, arg xi' is taken to be arg u plus whole turns
+ASYMPTOTIC = 3.3  # |u|² beyond which four terms of the series beat eleven of Taylor's
+SWITCHED = 1e-6  # Berry's error function counts as 0 or 1 within it
 _AI, _AI_SLOPE = 3 ** (-2 / 3) / math.gamma(2 / 3), -(3 ** (-1 / 3)) / math.gamma(1 / 3)
 _THIRD_BACK = cmath.exp(-2j * math.pi / 3)
 
@@ -27,7 +30,7 @@ _THIRD_BACK = cmath.exp(-2j * math.pi / 3)
 @helper
 def _summed_series(u: complex) -> complex:
     zeta = 2 / 3 * u * u * u
-    if square_norm(u) > 3.3:
+    if square_norm(u) > ASYMPTOTIC:
         small = reciprocal(zeta)
         return complex(1 - small * (5 / 72 - small * (385 / 10368 - small * (85085 / 2239488))))
     even, odd, cube = _AI + 0j, _AI_SLOPE * u * u, 2.25 * zeta * zeta
@@ -48,9 +51,9 @@ def _multiplier(u: complex, reach: float) -> tuple[complex, complex]:
     else:
         singulant = 4 / 3 * upper * upper * upper
         step = 0.5 * math.erfc(singulant.imag / math.sqrt(2 * abs(singulant.real) + 1e-300))
-        factor = step * _summed_series(upper * _THIRD_BACK) if step > 1e-6 else 0j
+        factor = step * _summed_series(upper * _THIRD_BACK) if step > SWITCHED else 0j
         if u.real > 0:
-            factor += (1 - step) * _summed_series(upper) if step < 1 - 1e-6 else 0j
+            factor += (1 - step) * _summed_series(upper) if step < 1 - SWITCHED else 0j
             step = 1.0
     if u.real > 0:  # further out, u is no longer linear in q0
         factor = 1 + (factor - 1) * min(2 * (1 - math.sqrt(square_norm(u)) / reach), 1.0)
@@ -89,7 +92,7 @@ def _apply(
                 if square_norm(u) < nearest and reach[j] == REACH:
                     # Where the cut of arg xi' bends away from negative u, bend it back.
                     turns = (known_phase[j] + cmath.phase(u) - phase[i]) / math.tau
-                    follows_u = abs(turns - round(turns)) < 0.12 and u.real < 0
+                    follows_u = abs(turns - round(turns)) < FOLLOWS and u.real < 0
                     nearest, sign = (
                         square_norm(u),
                         -1.0 if follows_u and abs(round(turns)) == 1 else 1.0,
@@ -98,9 +101,9 @@ def _apply(
         products[1, i] *= sign
 
 
-def multipliers(caustics: Caustics, q0: Complexes, moments: Integers, phase: Reals) -> Complexes:
+def multipliers(caustics: Caustics, q0: Complexes, frames: Integers, phase: Reals) -> Complexes:
     """Products over the caustics of each pair's time. Two rows: with their tails, and without."""
-    first, last = (np.searchsorted(caustics.moment, moments + shift) for shift in (0, 1))
+    first, last = (np.searchsorted(caustics.frame, frames + shift) for shift in (0, 1))
     products = np.ones((2, len(q0)), complex)
     reach = np.where(caustics.initial, np.inf, REACH)
     points = np.ascontiguousarray(q0), np.nan_to_num(phase), first, last

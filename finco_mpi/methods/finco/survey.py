@@ -1,6 +1,6 @@
 """Find where in the q0 plane the weight lies, with a quadtree and one trajectory a cell."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from math import sqrt, tau
 
@@ -10,8 +10,9 @@ from numpy.typing import NDArray
 from finco_mpi.arrays import Reals
 from finco_mpi.methods.finco.caustics import Caustics
 from finco_mpi.methods.finco.cubature import quarters
-from finco_mpi.methods.finco.plane import Plane, masks_of
+from finco_mpi.methods.finco.plane import Plane
 from finco_mpi.methods.finco.probe import LARGEST_CELL, NO_PARENT, Probes
+from finco_mpi.methods.finco.records import Cells, Extents, Seeds, Tiles, pairs, schedule_of
 from finco_mpi.trajectories.flow import EndPoints
 from finco_mpi.work import RunStage, Share, Stage
 
@@ -22,9 +23,9 @@ PATIENCE = 200  # probes a period and squared e-fold: several times what regular
 
 @dataclass(frozen=True)
 class Survey:
-    cells: Reals  # rows: Re q0, Im q0, side, order of the rule, mask of times
-    seeds: Reals  # for the caustic search. Rows: Re q0, Im q0, side, index of the time
-    extents: Reals  # rows: lowest and highest q_f, largest |p_f|
+    cells: Cells
+    seeds: Seeds
+    extents: Extents
     probes: Reals  # for each time
     cut_short: NDArray[np.bool_]  # for each time: the budget ended the refinement
     unresolved: Reals  # for each time: the packet's probability in cells that were given up
@@ -44,24 +45,32 @@ def survey(
     periods = plane.times * plane.flow.integrator.scales.frequency / tau
     patience, unresolved = PATIENCE * plane.depth**2 * (4 + periods), np.zeros(len(plane.times))
     for level in range(MOST_LEVELS):
-        waiting = plane.per_time(plane.pairs(tiles[:, 4])[1])
+        waiting = plane.per_time(pairs(tiles.schedule)[1])
         probes += waiting
         last = (probes + 4 * waiting > np.minimum(budget, patience)) | (level == MOST_LEVELS - 1)
         cut_short |= (probes + 4 * waiting > budget) & (waiting > 0)
         work = partial(_probe, plane, removed, last)
-        totals = run_stage(Stage(f"survey {level + 1}", tiles, work, 8192 // len(plane.times)))
+        totals = run_stage(
+            Stage(f"survey {level + 1}", tiles.to_rows(), work, 8192 // len(plane.times))
+        )
         unresolved += totals.sums["unresolved"]
         for name, parts in found.items():
             parts.append(totals.found[name])
-        tiles = quarters(totals.found["split"])
+        tiles = quarters(Tiles.from_rows(totals.found["split"]))
         if not len(tiles):
             break
     cells, seeds, extents = (np.concatenate(parts) for parts in found.values())
-    return Survey(cells, seeds, extents, probes, cut_short, unresolved)
+    return Survey(
+        Cells.from_rows(cells),
+        Seeds.from_rows(seeds),
+        Extents.from_rows(extents),
+        probes,
+        cut_short,
+        unresolved,
+    )
 
 
-def _roots(plane: Plane, region: tuple[complex, complex]) -> Reals:
-    """Rows: Re q0, Im q0, side, the parent's lag, mask of times."""
+def _roots(plane: Plane, region: tuple[complex, complex]) -> Tiles:
     middle, span = (region[0] + region[1]) / 2, region[1] - region[0]
     spans = np.abs([span.real, span.imag])
     side = max(min(ROOT_SIDE / sqrt(plane.flow.manifold.gamma), spans.min() / 4), spans.max() / 256)
@@ -69,17 +78,18 @@ def _roots(plane: Plane, region: tuple[complex, complex]) -> Reals:
     counts = 2 * np.ceil(spans / side / 2 - 1e-6)
     re, im = ((np.arange(count) - (count - 1) / 2) * side for count in counts)
     q0 = (middle + re + 1j * im[:, None]).ravel()
-    rest = np.tile([side, NO_PARENT, 2.0 ** len(plane.times) - 1], (len(q0), 1))
-    return np.column_stack([q0.real, q0.imag, rest])
+    every_time = np.ones((len(q0), len(plane.times)), bool)
+    return Tiles(q0, np.full(len(q0), side), np.full(len(q0), NO_PARENT), every_time)
 
 
-def _probe(plane: Plane, removed: Caustics, last: NDArray[np.bool_], tiles: Reals) -> Share:
-    rows, moments = plane.pairs(tiles[:, 4])
+def _probe(plane: Plane, removed: Caustics, last: NDArray[np.bool_], batch: Reals) -> Share:
+    tiles = Tiles.from_rows(batch)
+    rows, frames = pairs(tiles.schedule)
     with np.errstate(all="ignore"):
-        cells = Probes(plane, tiles, rows, moments)
-        matters = cells.may_matter() & ~removed.covers(cells.q0, cells.radius, moments)
+        cells = Probes(plane, tiles, rows, frames)
+        matters = cells.may_matter() & ~removed.covers(cells.q0, cells.radius, frames)
         coarse = matters & cells.too_coarse()
-        split = coarse & ~last[moments]
+        split = coarse & ~last[frames]
         given_up = coarse & ~split & ~(cells.size < 4 * LARGEST_CELL)
         leaf = matters & ~split & ~given_up
         order = cells.orders()
@@ -87,26 +97,25 @@ def _probe(plane: Plane, removed: Caustics, last: NDArray[np.bool_], tiles: Real
 
     lags = np.zeros(len(tiles))
     np.fmax.at(lags, rows[split], abs(cells.lag[split]))
-    parents = np.column_stack(
-        [tiles[:, :3], lags, masks_of(rows[split], moments[split], len(tiles))]
-    )
+    to_split, to_sum = (schedule_of(rows[c], frames[c], tiles.schedule) for c in (split, leaf))
+    parents = replace(tiles, parent_lag=lags, schedule=to_split)
     orders = np.zeros(len(tiles), np.int64)
     np.maximum.at(orders, rows[leaf], order[leaf])
-    leaves = np.column_stack(
-        [tiles[:, :3], orders, masks_of(rows[leaf], moments[leaf], len(tiles))]
-    )
+    leaves = Cells(tiles.centre, tiles.side, orders, np.zeros(len(tiles)), to_sum)
     return Share(
-        sums={"unresolved": plane.per_time(moments[given_up], cells.probability[given_up])},
+        sums={"unresolved": plane.per_time(frames[given_up], cells.probability[given_up])},
         found={
-            "split": parents[parents[:, 4] > 0],
-            "cells": leaves[orders > 0],
-            "seeds": np.column_stack([tiles[rows, :3], moments])[seed],
+            "split": parents[to_split.any(axis=1)].to_rows(),
+            "cells": leaves[orders > 0].to_rows(),
+            "seeds": Seeds(cells.q0, cells.side, frames)[seed].to_rows(),
             "extents": _extents(cells.end, leaf & cells.end.arrived),
         },
     )
 
 
 def _extents(end: EndPoints, chosen: NDArray[np.bool_]) -> Reals:
-    if not chosen.any():
-        return np.empty((0, 3))
-    return np.array([[end.q_f[chosen].min(), end.q_f[chosen].max(), abs(end.p_f[chosen]).max()]])
+    q, p = end.q_f[chosen], abs(end.p_f[chosen])
+    bounds = (
+        [q.min(keepdims=True), q.max(keepdims=True), p.max(keepdims=True)] if len(q) else [q] * 3
+    )
+    return Extents(*bounds).to_rows()

@@ -1,9 +1,4 @@
-"""A barrier in the packet's way, and the two sheets of trajectories that it makes.
-
-Along the channel a trajectory goes the classical way: back if it is below the top, on if it is
-above. Half a period of the upturned barrier, in imaginary time, leads to the other outcome.
-Each outcome is one sheet, analytic in the energy across the top.
-"""
+"""The maxima of a potential, and the stretch between the turning points of each."""
 
 from dataclasses import dataclass
 from math import pi, sqrt
@@ -14,14 +9,12 @@ from numpy.typing import NDArray
 from finco_mpi.arrays import Complexes, Reals
 from finco_mpi.problem.model import System
 from finco_mpi.problem.scan import distances
-from finco_mpi.trajectories.integrator import Batch, Integrator
-from finco_mpi.trajectories.state import FORCE, PZ, TIME, Leg, P, Q, S, Status, Z
 
 NODES = 48  # of the quadrature between the turning points
 
 
 @dataclass(frozen=True)
-class Crossing:
+class Span:
     """The stretch between the barrier's two turning points, at complex energies."""
 
     turning_points: Complexes  # two rows; first the one on the packet's side
@@ -37,7 +30,7 @@ class Barrier:
     height: float
     side: float  # +1 if it lies to the right of the packet
 
-    def crossing(self, energy: Complexes) -> Crossing:
+    def span(self, energy: Complexes) -> Span:
         potential, mass = self.system.potential, self.system.mass
         slope = potential.derivative()
         bend = slope.derivative()
@@ -65,65 +58,27 @@ class Barrier:
             duration = pi / NODES * mass / factor
             action = pi / NODES * (factor * (half * np.sin(angle)) ** 2).sum(axis=1)
         curvature = (duration * bend(x)).sum(axis=1)
-        return Crossing(self.position + offset, duration.sum(axis=1), action, curvature)
+        return Span(self.position + offset, duration.sum(axis=1), action, curvature)
 
-    def cross(
-        self, integrator: Integrator, spine: Batch, transmitted: bool, latest: float
-    ) -> tuple[Batch, Reals]:
-        """Take trajectories from the start of their spine to where they leave the barrier.
-
-        Also returns the real time at which each reaches it.
-        """
-        after, mass, gamma = spine.copy(), self.system.mass, integrator.scales.matched_gamma
-        states = after.states
-        energy = states[:, P] ** 2 / (2 * mass) + self.system.potential(states[:, Q])
-        energy_slope = states[:, P] * states[:, PZ] / mass - states[:, FORCE] * states[:, Z]
-        crossing = self.crossing(energy)
-        below = crossing.action.real > 0
-        gate = np.where(below, crossing.turning_points[0], self.position)
-        times = self._approach(states, energy, gate)
-        arrival = times[:, -1].real
-        reaches = (states[:, P].real * self.side > 0) & (arrival > 0) & (arrival <= latest)
-        # A leg may take steps in proportion to its real length, so that must be bounded.
-        reaches &= np.maximum(abs(crossing.duration.imag), abs(times.real).max(axis=1)) < 4 * latest
-        after.status[~reaches] = Status.OFF_SHEET
-        for waypoint in times.T:
-            integrator.advance(after, Leg.STRAIGHT, waypoint, gamma)
-        hop = np.where(below, -1j, 1j) * crossing.duration * (below == transmitted)
-        integrator.advance(after, Leg.STRAIGHT, states[:, TIME] + hop, gamma)
-
-        # An action W(E) is a delay of dW/dE. This one cancels the endless stay at the top.
-        step = 1e-3 * (energy - self.height)
-        behind, action, ahead = (self._echo_action(energy + n * step, below) for n in (-1, 0, 1))
-        delay = (ahead - behind) / (2 * step)
-        lag = (ahead - 2 * action + behind) / step**2 * energy_slope
-        states[:, TIME] += delay
-        states[:, S] += action - energy * delay
-        states[:, Z] -= lag * states[:, P] / mass
-        states[:, PZ] -= lag * states[:, FORCE]
-        return after, np.where(reaches, arrival, np.inf)
-
-    def _approach(self, states: Complexes, energy: Complexes, gate: Complexes) -> Complexes:
-        """Complex times at which the trajectories pass points on a straight line to the gate."""
-        mass, distance = self.system.mass, (gate - states[:, Q])[:, None]
+    def approach(self, q: Complexes, p: Complexes, energy: Complexes, gate: Complexes) -> Complexes:
+        """The complex times that trajectories take to points on a straight line to the gate."""
+        mass, distance = self.system.mass, (gate - q)[:, None]
         root = (
             1 - (np.arange(NODES) + 0.5) / NODES
         )  # of the distance left; it tames a turning point
         squared = (
             2 * mass * (energy[:, None] - self.system.potential(gate[:, None] - distance * root**2))
         )
-        ratio = squared / states[:, P, None] ** 2
-        momentum = (
-            states[:, P, None] * np.sqrt(abs(ratio)) * np.exp(0.5j * np.unwrap(np.angle(ratio)))
-        )
+        ratio = squared / p[:, None] ** 2
+        momentum = p[:, None] * np.sqrt(abs(ratio)) * np.exp(0.5j * np.unwrap(np.angle(ratio)))
         elapsed = np.cumsum(2 * mass * distance * root / (NODES * momentum), axis=1)
-        return np.asarray(states[:, TIME, None] + elapsed[:, NODES // 8 - 1 :: NODES // 8])
+        return np.asarray(elapsed[:, NODES // 8 - 1 :: NODES // 8])
 
-    def _echo_action(self, energy: Complexes, below: NDArray[np.bool_]) -> Complexes:
+    def echo_action(self, energy: Complexes, below: NDArray[np.bool_]) -> Complexes:
         """What any number of further hops add up to. It is exact for a parabolic barrier."""
         from scipy.special import loggamma
 
-        quanta, sign = self.crossing(energy).action / pi, np.where(below, 1, -1)
+        quanta, sign = self.span(energy).action / pi, np.where(below, 1, -1)
         stirling = 1j * quanta * (np.log(sign * quanta) - 1) - sign * pi * quanta / 2
         return np.asarray(-1j * (loggamma(0.5 + 1j * quanta) - stirling - np.log(2 * pi) / 2))
 
@@ -134,7 +89,7 @@ class Barrier:
 
     def attenuation(self, energy: Complexes, transmitted: bool) -> Reals:
         """−ln of the amplitude of an outcome. With no far side at that energy, nothing passes."""
-        action = np.nan_to_num(self.crossing(energy).action.real, nan=np.inf, posinf=1e300)
+        action = np.nan_to_num(self.span(energy).action.real, nan=np.inf, posinf=1e300)
         return np.asarray(np.logaddexp(0, 2 * action * (1 if transmitted else -1)) / 2)
 
     @property

@@ -1,46 +1,25 @@
 """What a barrier does to a trajectory's weight, beyond the leading order in ħ."""
 
-from math import pi, sqrt
+from math import pi
 
 import numpy as np
 
 from finco_mpi.arrays import Complexes, Reals
+from finco_mpi.landscape.barrier import Barrier
 from finco_mpi.problem.scan import gauss_rule
-from finco_mpi.trajectories.barrier import Barrier
-from finco_mpi.trajectories.flow import EndPoints, Flow
+from finco_mpi.trajectories.flow import EndPoints
+from finco_mpi.trajectories.manifold import Manifold
 
-FAINTEST = 25.0  # e-folds below the packet at which the rarer outcome is still sought
-DEEP = 3.0  # the faintness of a transmitted wave that is called deep tunnelling
 LARGEST_PHASE = 0.5  # the expansion in ħ fails for the slowest trajectories
 
 
-def faintness(flow: Flow) -> float:
-    """How many e-folds below the packet this sheet's outcome peaks."""
-    barrier, manifold = flow.barrier, flow.manifold
-    if barrier is None:
-        return 0.0
-    q0 = manifold.centre + 1j * np.linspace(-1, 1, 201) * sqrt(FAINTEST / manifold.gamma)
-    q0 = q0[manifold.momentum(q0).real * barrier.side > 0]
-    cost = barrier.attenuation(manifold.energy(q0).real + 0j, flow.transmitted)
-    return float(np.min(manifold.remoteness(q0) + cost, initial=FAINTEST))
-
-
-def shadow(barrier: Barrier, x: Reals) -> Reals:
-    """From 0 to 1 at the barrier's top, where a wave reflected from far below has died out.
-
-    The sum of its coherent states has not quite, and would swamp a faint transmitted wave.
-    """
-    depth = (x - barrier.position) * barrier.side * sqrt(barrier.system.mass * barrier.frequency)
-    return np.asarray((1 + np.tanh(5 * depth + 2.5)) / 2)
-
-
-def barrier_factor(flow: Flow, q0: Complexes, ends: EndPoints) -> Complexes:
+def next_order(
+    barrier: Barrier, manifold: Manifold, transmitted: bool, q0: Complexes, ends: EndPoints
+) -> Complexes:
     """The second-order WKB terms: each stretch of an orbit gains −(1 / 24 m) d/dE ∫ V″ dt."""
-    barrier, manifold, transmitted = flow.barrier, flow.manifold, flow.transmitted
-    assert barrier is not None
     mass, energy = barrier.system.mass, manifold.energy(q0).real
     step = 1e-4 * (abs(energy - barrier.height) + barrier.frequency)
-    here, ahead = barrier.crossing(energy + 0j), barrier.crossing(energy + step + 0j)
+    here, ahead = barrier.span(energy + 0j), barrier.span(energy + step + 0j)
     action = here.action.real
     widened = action + (ahead.curvature - here.curvature).real / step / (24 * mass)
     sign = 2 if transmitted else -2
@@ -67,7 +46,7 @@ def barrier_factor(flow: Flow, q0: Complexes, ends: EndPoints) -> Complexes:
 def _outside(barrier: Barrier, energy: Reals, distance: float) -> Reals:
     """∫ V″ dt from the barrier to a distance, on the packet's side and on the other."""
     potential, mass = barrier.system.potential, barrier.system.mass
-    turning = barrier.crossing(energy.astype(complex)).turning_points.real
+    turning = barrier.span(energy.astype(complex)).turning_points.real
     start = np.where(energy < barrier.height, turning, barrier.position)[..., None]
     root, weights = gauss_rule(np.zeros(1), np.ones(1), 64)
     span = distance * barrier.side * np.array([-1, 1])[:, None, None]

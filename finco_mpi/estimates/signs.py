@@ -1,0 +1,72 @@
+"""The signs of error that a wavefunction from trajectories shows, whatever the method."""
+
+from functools import cached_property
+from math import tau
+
+import numpy as np
+
+from finco_mpi.arrays import Complexes
+from finco_mpi.estimates import leaks, trust
+from finco_mpi.kernels.synthesis import Grid
+from finco_mpi.landscape.landscape import Landscape
+from finco_mpi.landscape.level_shift import bounce_phase
+
+
+class Signs:
+    def __init__(self, landscape: Landscape) -> None:
+        self.landscape, self.run = landscape, landscape.run
+
+    @cached_property
+    def _wall_phase(self) -> float:
+        """The next order in ħ for a free packet that bounces off a wall, which no method has."""
+        if (
+            self.run.output.period is not None
+            or self.landscape.barriers
+            or self.landscape.quadratic
+        ):
+            return 0.0
+        return abs(bounce_phase(self.run.system, self.run.initial, self.landscape.packet))
+
+    def of(
+        self,
+        t: float,
+        grid: Grid,
+        psi: Complexes,
+        hopped: bool = False,
+        shifted: bool = False,
+    ) -> dict[str, float]:
+        """Diagnostics of ψ, from a method that `hopped` the barrier and `shifted` the levels."""
+        signs = trust.conservation(self.run.system, self.landscape.packet, grid, psi)
+        signs["barrier_leak"] = 0.0 if hopped else self._leaked(t)
+        phase = float(abs(self.landscape.level_shift(self.landscape.packet.energy)) * t)
+        signs["missing_phase"] = self._wall_phase * bool(t) + phase * (not shifted)
+        if shifted:
+            signs["level_shift"] = phase
+        if self.landscape.obstacle is not None:
+            beyond = (grid.x - self.landscape.obstacle.position) * self.landscape.obstacle.side > 0
+            signs["transmission"] = grid.norm(psi[beyond]) ** 2
+            heights = self.run.system.potential(
+                np.append(grid.x, self.landscape.obstacle.position)
+            ).real
+            slopes = abs(np.gradient(heights[:-1]))
+            touching = (slopes > 0.05 * slopes.max()) | (heights[:-1] > heights[-1] - slopes.max())
+            signs["barrier_contact"] = grid.norm(psi[touching])
+            signs["reflection"] = grid.norm(psi[~beyond]) ** 2
+        return signs
+
+    def _leaked(self, t: float) -> float:
+        """The amplitude that has gone a forbidden way by a time."""
+        bound = self.run.output.period is not None
+        encounters = max(1.0, t * self.landscape.scales.frequency / tau) if bound else 1.0
+        return self._leak.by(t, encounters)
+
+    @cached_property
+    def _leak(self) -> leaks.Leak:
+        system, initial, output = self.run.system, self.run.initial, self.run.output
+        if (
+            output.period is None
+            and self.landscape.static
+            and not (self.landscape.barriers or self.landscape.quadratic)
+        ):
+            return leaks.above_slopes(system, initial, float(output.times.max()))
+        return leaks.at_barriers(system, initial, self.landscape.barriers)
