@@ -1,128 +1,131 @@
-"""The initial state: a Gaussian, or any formula, which is located and normalised."""
+"""The initial state: a Gaussian in each coordinate, or any formula in one."""
 
-from math import exp, isfinite, log, pi, sqrt
-from typing import Any
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from math import inf, pi, sqrt
+from typing import Any, NamedTuple
 
-import numpy as np
-from numpy.typing import NDArray
-
-from finco_mpi.arrays import Reals
-from finco_mpi.errors import InputError
-from finco_mpi.problem.model import InitialState
-from finco_mpi.problem.regularity import DOMAIN_REMEDY, singular_points
-from finco_mpi.problem.scan import FARTHEST, distances, gauss_rule, peaks
-from finco_mpi.symbolic.expression import Expression, X, call, in_order
-from finco_mpi.symbolic.spelling import quoted
-
-Domain = tuple[float, float]
-_NEGLIGIBLE = 40.0  # e-folds of |ψ| below its peak
-_AT_WALL = 1e-3  # the most that |ψ| may be at an end of the domain, relative to its peak
+from finco_mpi.problem.inputs import Inputs
+from finco_mpi.problem.normalisation import Domain, Shape, normalise
+from finco_mpi.problem.system import Formula, System
+from finco_mpi.symbolic.expression import Expression, X, call, constant
+from finco_mpi.symbolic.formula import read_wavefunction
 
 
-def gaussian_state(q0: float, p0: float, gamma: float, domain: Domain) -> InitialState:
-    gap = min(q0 - domain[0], domain[1] - q0)
-    if gap < sqrt(-log(_AT_WALL) / gamma):
-        raise InputError(
-            f"initial.q0: the packet at {q0:g} is not inside system.domain, at whose ends it must "
-            "vanish. Move it inwards, or raise initial.gamma."
+class Gaussian(NamedTuple):
+    """The packet (2γ/π)^¼ exp(−γ(x − q)² + i p (x − q))."""
+
+    q: float
+    p: float
+    gamma: float
+
+    def shape(self) -> Shape:
+        q, p, gamma = self
+        psi = (2 * gamma / pi) ** 0.25 * call("exp", -gamma * (X - q) ** 2 + 1j * p * (X - q))
+        return Shape(psi, q, p, 0.5 / sqrt(gamma), sqrt(gamma))
+
+
+@dataclass(frozen=True)
+class InitialState(Inputs):
+    """`psi` and its moments describe the first coordinate."""
+
+    gaussians: tuple[Gaussian, ...] = ()  # one for each coordinate
+    formula: Formula | None = None  # ψ as written, in place of the Gaussians
+    surface: int = 0
+    # Whose parameters and domain the formula takes. A Run sets it.
+    system: System = field(default=System(constant(0)), compare=False, repr=False)
+
+    def __post_init__(self) -> None:
+        if self.formula is not None:
+            self._set("gaussians", ())
+
+    def _inputs_for(self, name: str, value: Any) -> dict[str, Any]:
+        part = {"position": "q", "momentum": "p", "gamma": "gamma"}.get(name)
+        if self.gaussians and part:
+            first, *others = self.gaussians
+            return {"gaussians": (first._replace(**{part: value}), *others)}
+        if name == "psi":
+            return {"formula": value}
+        if name == "position":
+            return {"formula": self.psi.substitute({"x": X + (self.position - value)})}
+        if name == "momentum":
+            return {"formula": self.psi * call("exp", 1j * (value - self.momentum) * X)}
+        return super()._inputs_for(name, value)
+
+    @cached_property
+    def _shape(self) -> Shape:
+        psi, system = self.formula, self.system
+        if psi is None:
+            return self.gaussians[0].shape()
+        if isinstance(psi, Expression):
+            return normalise(psi, system.domain, "")
+        parsed = read_wavefunction(psi, system.parameters, system.coordinates)
+        return normalise(parsed, system.domain, psi)
+
+    @property
+    def psi(self) -> Expression:
+        return self._shape.psi
+
+    @property
+    def position(self) -> float:
+        return self._shape.position
+
+    @property
+    def momentum(self) -> float:
+        return self._shape.momentum
+
+    @property
+    def position_spread(self) -> float:
+        return self._shape.position_spread
+
+    @property
+    def momentum_spread(self) -> float:
+        return self._shape.momentum_spread
+
+    @property
+    def gamma(self) -> float | None:
+        """None unless the state was given as a Gaussian."""
+        return self.gaussians[0].gamma if self.gaussians else None
+
+    @property
+    def positions(self) -> tuple[float, ...]:
+        return (self.position, *(other.q for other in self.gaussians[1:]))
+
+    @property
+    def momenta(self) -> tuple[float, ...]:
+        return (self.momentum, *(other.p for other in self.gaussians[1:]))
+
+    @property
+    def gammas(self) -> tuple[float, ...]:
+        """Empty unless the state was given as Gaussians."""
+        return tuple(gaussian.gamma for gaussian in self.gaussians)
+
+    @cached_property
+    def own_system(self) -> System:
+        """The first coordinate on the starting surface, with the others frozen."""
+        return self.system.on_surface(self.surface).frozen_at(self.positions[1:])
+
+    def placed_in(self, system: System) -> "InitialState":
+        """The same wavefunction, in another system that may have fewer coordinates or surfaces."""
+        placed = replace(
+            self,
+            gaussians=self.gaussians[: len(system.coordinates)],
+            formula=None if self.gaussians else self.psi,
+            surface=self.surface if system.surfaces > 1 else 0,
+            system=system,
         )
-    if 1 / sqrt(gamma) < 1e-9 * abs(q0):
-        raise InputError(
-            f"initial.gamma: {gamma:g} makes the packet too narrow to resolve at q0 = {q0:g}. "
-            "Lower it, or move the origin of x."
-        )
-    shift = X - q0
-    psi = (2 * gamma / pi) ** 0.25 * call("exp", -gamma * shift**2 + 1j * p0 * shift)
-    return InitialState(psi, q0, p0, 0.5 / sqrt(gamma), sqrt(gamma), gamma)
+        placed._set("_shape", self._shape)
+        return placed
 
 
-def normalised_state(psi: Expression, domain: Domain, formula: str) -> InitialState:
-    def refuse(reason: str) -> InputError:
-        return InputError(f"initial.psi: {quoted(formula)} {reason}")
-
-    edges = landmarks(psi, domain)
-    size = _log_size(psi, edges)
-    peak = float(size.max())
-    if peak == -np.inf:
-        raise refuse("is zero or undefined everywhere. Give a wavefunction in x.")
-    if size[abs(edges) > 1e-3 * FARTHEST].max(initial=-np.inf) >= peak - log(1e15):
-        raise refuse(
-            f"cannot be normalised: it must decay far out, like 1/x^2 or faster. {DOMAIN_REMEDY}"
-        )
-    alive = size > peak - _NEGLIGIBLE
-    present = edges[size > peak + log(1e-6)]
-    singular = singular_points(psi, np.linspace(present[0], present[-1], 4097)[1:-1])
-    if len(singular):
-        raise refuse(f"is singular at x = {singular[0]:.6g}. {DOMAIN_REMEDY}")
-    if abs(peak) > 600:
-        raise refuse(f"peaks at exp({peak:.0f}). Shift its exponent so that it peaks nearer 1.")
-    for end, value in zip(domain, size[[0, -1]], strict=True):
-        if isfinite(end) and value > peak + log(_AT_WALL):
-            raise refuse(f"must vanish at x = {end:g}, the end of system.domain. Change either.")
-    psi, panels = psi * exp(-peak), np.flatnonzero(alive[:-1] | alive[1:])
-    previous = np.full(5, np.nan)
-    for order in (6, 12, 48, 192):
-        nodes, weights = gauss_rule(edges[panels], edges[panels + 1], order)
-        moments = _moments(psi, nodes.ravel(), weights.ravel())
-        norm, position, momentum, width, momentum_width = moments.tolist()
-        scales = np.array([norm, width, momentum_width, width, momentum_width])
-        if np.isfinite(moments).all() and np.all(abs(moments - previous) < 1e-6 * scales):
-            return InitialState(
-                psi * norm**-0.5, position, momentum, width, momentum_width, formula=formula
-            )
-        previous = moments
-    raise refuse(
-        "cannot be normalised with a finite width and energy. "
-        f"It must be defined, smooth and decaying. {DOMAIN_REMEDY}"
-    )
+def gaussian_state(
+    q0: float, p0: float, gamma: float, domain: Domain = (-inf, inf)
+) -> InitialState:
+    return InitialState((Gaussian(q0, p0, gamma),), system=System(constant(0), domain=domain))
 
 
-def landmarks(psi: Expression, domain: Domain) -> Reals:
-    """Points of the domain that resolve ψ, wherever it lies and however narrow it is."""
-
-    def around(centres: list[float], ratio: float) -> Reals:
-        steps = distances(ratio)
-        x = np.unique(np.add.outer(centres, np.append(-steps, steps)))
-        return x[(domain[0] < x) & (x < domain[1])]
-
-    origins = [0.0, *(end for end in domain if isfinite(end))]
-    summits = peaks(lambda x: _log_size(psi, x), around(origins, 1.002), most=16)
-    return around([*origins, *summits], 1.05)
-
-
-def _moments(psi: Expression, x: Reals, weights: Reals) -> Reals:
-    """The norm squared, mean position and momentum, and their spreads."""
-    values, slopes = psi(x), psi.derivative()(x)
-    with np.errstate(all="ignore"):
-        density = weights * abs(values) ** 2
-        norm = density.sum()
-        position = density @ x / norm
-        momentum = weights @ (values.conj() * slopes).imag / norm
-        variance = density @ (x - position) ** 2 / norm
-        momentum_variance = weights @ abs(slopes - 1j * momentum * values) ** 2 / norm
-        return np.array([norm, position, momentum, np.sqrt(variance), np.sqrt(momentum_variance)])
-
-
-def _log_size(psi: Expression, x: Reals) -> Reals:
-    """ln|ψ|, which still points to a distant packet where ψ itself underflows."""
-    logs: dict[Expression, NDArray[Any]] = {}
-    with np.errstate(all="ignore"):
-        for node in in_order([psi]):
-            inner = [logs[arg] for arg in node.args]
-            if node.op == "exp":
-                logs[node] = node.args[0](x) + 0j
-            elif node.op in ("sinh", "cosh", "sech"):
-                u, sign = node.args[0](x) + 0j, -1 if node.op == "sinh" else 1
-                top = abs(u.real)
-                value = top + np.log((np.exp(u - top) + sign * np.exp(-u - top)) / 2)
-                logs[node] = -value if node.op == "sech" else value
-            elif node.op == "mul":
-                logs[node] = inner[0] + inner[1]
-            elif node.op == "pow":
-                logs[node] = node.value * inner[0].real + node.value * 1j * inner[0].imag
-            elif node.op == "add":
-                top = np.nan_to_num(np.maximum(inner[0].real, inner[1].real))
-                logs[node] = top + np.log(np.exp(inner[0] - top) + np.exp(inner[1] - top))
-            else:
-                logs[node] = np.log(node(x) + 0j)
-    return np.where(np.isnan(logs[psi].real), -np.inf, logs[psi].real)
+def normalised_state(psi: Expression, domain: Domain, formula: str = "") -> InitialState:
+    """`formula` is what a refusal calls the state."""
+    state = InitialState(formula=psi, system=System(constant(0), domain=domain))
+    state._set("_shape", normalise(psi, domain, formula))
+    return state

@@ -1,44 +1,25 @@
-"""What the user asks for, checked and in atomic units."""
+"""What the user asks for, in atomic units."""
 
-from dataclasses import dataclass, field
-from math import inf
+from dataclasses import dataclass, field, replace
 
-import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike
 
-from finco_mpi.symbolic.expression import Expression
+from finco_mpi.problem.initial import Gaussian, InitialState
+from finco_mpi.problem.inputs import Inputs
+from finco_mpi.problem.output import Output, as_floats
+from finco_mpi.problem.system import System
 
-
-@dataclass(frozen=True)
-class System:
-    potential: Expression
-    mass: float = 1.0
-    domain: tuple[float, float] = (-inf, inf)  # psi vanishes at a finite end
-    formula: str = ""  # the potential as written
-    parameters: dict[str, float] = field(default_factory=dict, hash=False)
-
-
-@dataclass(frozen=True)
-class InitialState:
-    """A normalised analytic wavefunction and its moments."""
-
-    psi: Expression
-    position: float
-    momentum: float
-    position_spread: float
-    momentum_spread: float
-    gamma: float | None = None  # set for the Gaussian of initial.q0, p0 and gamma
-    formula: str | None = None  # initial.psi as written
-
-
-@dataclass(frozen=True, eq=False)
-class Output:
-    times: NDArray[np.float64]  # as given: in any order, repeats allowed
-    x: NDArray[np.float64]  # evenly spaced, increasing
-    period: float | None = None  # of the central classical orbit, where it is bound
-    trajectories: bool = False
-    reference: bool = False
-    periods: tuple[float, ...] | None = None  # set when the times were given in periods
+__all__ = [
+    "Filters",
+    "Gaussian",
+    "InitialState",
+    "MethodSettings",
+    "Output",
+    "Reference",
+    "Run",
+    "Sampling",
+    "System",
+]
 
 
 @dataclass(frozen=True)
@@ -75,7 +56,9 @@ class Reference:
 
 
 @dataclass(frozen=True)
-class Run:
+class Run(Inputs):
+    """One problem. `text` is the run file that it came from."""
+
     system: System
     initial: InitialState
     output: Output
@@ -83,3 +66,35 @@ class Run:
     sampling: Sampling = field(default_factory=Sampling)
     text: str = ""
     reference: Reference = field(default_factory=Reference)
+
+    def __post_init__(self) -> None:
+        # Each part derives its values from the parts before it, whichever of them was replaced.
+        if self.initial.system is not self.system:
+            self._set("initial", replace(self.initial, system=self.system))
+        if self.output.start is not self.initial:
+            self._set("output", replace(self.output, start=self.initial))
+
+    def sub_problem(
+        self,
+        system: System | None = None,
+        initial: InitialState | None = None,
+        times: ArrayLike | None = None,
+    ) -> "Run":
+        """A run for a method to fly. What is not named keeps its present value, not its recipe."""
+        system = system or self.system
+        output = replace(
+            self.output,
+            instants=as_floats(self.output.times if times is None else times),
+            in_periods=False,
+            span=self.output.chosen_span,
+        )
+        initial = (initial or self.initial).placed_in(system)
+        return replace(self, system=system, initial=initial, output=output)
+
+    def on_surface(self, index: int) -> "Run":
+        """The same packet on one diabatic surface alone."""
+        return self.sub_problem(self.system.on_surface(index))
+
+    def first_coordinate(self) -> "Run":
+        """The run in one coordinate, with the others frozen where they start."""
+        return self.sub_problem(self.system.frozen_at(self.initial.positions[1:]))

@@ -5,8 +5,9 @@ from math import inf, isfinite, pi, sqrt
 import numpy as np
 
 from finco_mpi.arrays import Reals
-from finco_mpi.problem.model import InitialState, System
+from finco_mpi.problem.initial import InitialState
 from finco_mpi.problem.scan import distances, gauss_rule
+from finco_mpi.problem.system import System
 
 
 def turning_points(system: System, position: float, energy: float) -> tuple[float, float]:
@@ -17,8 +18,13 @@ def turning_points(system: System, position: float, energy: float) -> tuple[floa
 
 def central_period(system: System, initial: InitialState) -> float | None:
     """The period of the orbit at the packet's mean position and momentum, if it has one."""
-    mass, position = system.mass, initial.position
-    kinetic = initial.momentum**2 / (2 * mass)
+    return period_through(system, initial.position, initial.momentum, initial.position_spread)
+
+
+def period_through(system: System, position: float, momentum: float, spread: float) -> float | None:
+    """The period of an orbit. One far smaller than `spread` counts as a small oscillation."""
+    mass = system.mass
+    kinetic = momentum**2 / (2 * mass)
     gradient = system.potential.derivative()
     slope = float(gradient(position).real)
     curvature = float(gradient.derivative()(position).real)
@@ -26,9 +32,9 @@ def central_period(system: System, initial: InitialState) -> float | None:
     if curvature > 0:
         amplitude = abs(slope / curvature) + sqrt(2 * kinetic / curvature)
         at_bottom = float(gradient.derivative()(position - slope / curvature).real)
-        if at_bottom > 0 and amplitude < 1e-2 * initial.position_spread:
+        if at_bottom > 0 and amplitude < 1e-2 * spread:
             small = 2 * pi * sqrt(mass / at_bottom)
-        if amplitude < 1e-5 * initial.position_spread:
+        if amplitude < 1e-5 * spread:
             return small
     # Rounding in a formula like 1 - cos(x) can defeat the quadrature of a tiny orbit.
     return (_orbit_period(system, position, kinetic) if slope or kinetic else None) or small

@@ -6,8 +6,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from finco_mpi.arrays import Reals
-from finco_mpi.problem.initial import landmarks
-from finco_mpi.problem.model import InitialState, System
+from finco_mpi.problem.initial import InitialState
+from finco_mpi.problem.normalisation import landmarks
+from finco_mpi.problem.system import System
 
 POINTS = 2001
 FAINT = 1e-8  # of the peak: where the grid ends

@@ -4,31 +4,13 @@ import numpy as np
 
 from finco_mpi.arrays import Reals
 from finco_mpi.errors import InputError
-from finco_mpi.problem.model import InitialState, System
+from finco_mpi.problem.initial import InitialState
 from finco_mpi.problem.orbit import turning_points
-from finco_mpi.problem.scan import distances, peaks
-from finco_mpi.symbolic.expression import Expression, in_order, is_whole
+from finco_mpi.problem.scan import distances
+from finco_mpi.problem.singularities import DOMAIN_REMEDY, singular_points
+from finco_mpi.problem.system import System
 
-DOMAIN_REMEDY = "If the problem lives on one side of a point, give system.domain, like { min = 0 }."
 _SPREADS = 4.0  # how far from its centre a packet counts as present
-
-
-def singular_points(expression: Expression, x: Reals) -> Reals:
-    """Where, between the samples x, a denominator or the argument of a root or log vanishes."""
-    found = [np.empty(0)]
-    for node in in_order([expression]):
-        is_polynomial = is_whole(node.value) and node.value.real > 0
-        if "x" in node.variables and (node.op == "log" or (node.op == "pow" and not is_polynomial)):
-            found.append(_zeros(node.args[0], x))
-    return np.concatenate(found)
-
-
-def _zeros(expression: Expression, x: Reals) -> Reals:
-    lowest = peaks(lambda points: -abs(expression(points)), x, most=64)
-    after = np.searchsorted(x, lowest).clip(2, len(x) - 2)
-    nearby = np.minimum(abs(expression(x[after - 2])), abs(expression(x[after + 1])))
-    zeros: Reals = lowest[abs(expression(lowest)) < 1e-7 * nearby]
-    return np.where(abs(zeros) < 1e-12 * (x[-1] - x[0]), 0.0, zeros)
 
 
 def check_potential(system: System, initial: InitialState) -> None:

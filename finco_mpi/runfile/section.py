@@ -18,10 +18,11 @@ _RANGE = ("min", "max", "points")
 #: The keys of each table. Those of system.parameters are the user's own.
 KEYS: dict[str, tuple[str, ...]] = {
     "": ("system", "initial", "output", "method", "sampling", "reference"),
-    "system": ("potential", "parameters", "mass", "domain"),
+    "system": ("potential", "parameters", "mass", "domain", "coordinates"),
     "system.domain": ("min", "max"),
-    "initial": ("q0", "p0", "gamma", "psi"),
-    "output": ("times", "periods", "x", "trajectories", "reference"),
+    "initial": ("q0", "p0", "gamma", "psi", "surface"),
+    "output": ("times", "periods", "x", "trajectories", "reference", "quantities", "projector"),
+    "output.projector": ("q0", "p0", "gamma"),
     "output.times": _RANGE,
     "output.periods": _RANGE,
     "output.x": _RANGE,
@@ -131,6 +132,21 @@ class Section:
         if not 1 <= len(values) <= most:
             raise InputError(f"{self.key(name)}: has {len(values):,} values. Give 1 to {most:,}.")
         return np.array([_number(value, self.key(name), dimension) for value in values])
+
+    def items(self, name: str) -> "list[Section]":
+        """A list, or one value, as tables that hold one element each under the same name."""
+        given = self.get(name)
+        values = given if isinstance(given, list | tuple) else [given]
+        return [Section({name: value}, self.path) for value in values]
+
+    def each(self, name: str, count: int, default: object = None) -> "list[Section]":
+        """`items`, one for each of so many coordinates. A single value serves all."""
+        given = self.get(name, default)
+        if not isinstance(given, list | tuple):
+            return [Section({name: given}, self.path)] * count
+        if len(given) != count:
+            raise self.error(name, f"has {len(given)} values. Give one for all, or {count}.")
+        return self.items(name)
 
     def pair(self, name: str, dimension: Dimension) -> tuple[float, float]:
         given = self.get(name)

@@ -2,14 +2,14 @@
 
 from collections.abc import Mapping
 from dataclasses import asdict
-from math import isfinite
+from math import isfinite, log, sqrt
 from typing import Any
 
 import numpy as np
 
 from finco_mpi import limits
 from finco_mpi.errors import InputError
-from finco_mpi.problem.initial import gaussian_state, normalised_state
+from finco_mpi.problem.initial import Gaussian
 from finco_mpi.problem.model import (
     Filters,
     InitialState,
@@ -20,10 +20,10 @@ from finco_mpi.problem.model import (
     Sampling,
     System,
 )
-from finco_mpi.problem.orbit import central_period
+from finco_mpi.problem.normalisation import AT_WALL
+from finco_mpi.problem.output import QUANTITIES, Span
 from finco_mpi.problem.regularity import check_potential
 from finco_mpi.runfile.section import Section
-from finco_mpi.symbolic.formula import read_potential, read_wavefunction
 from finco_mpi.symbolic.spelling import plain, quoted
 from finco_mpi.symbolic.tokens import is_name
 from finco_mpi.symbolic.units import (
@@ -44,14 +44,13 @@ GAUSSIAN_KEYS = ("q0", "p0", "gamma")
 def build_run(mapping: Mapping[str, Any], text: str = "") -> Run:
     """Check every key and convert to atomic units."""
     root = Section(mapping)
-    parameters = _parameters(root.section("system").section("parameters"))
-    system = _system(root.section("system"), parameters)
-    initial = _initial(root.section("initial"), system, parameters)
-    check_potential(system, initial)
+    system = _system(root.section("system"))
+    initial = _initial(root.section("initial"), system)
+    check_potential(initial.own_system, initial)
     return Run(
         system=system,
         initial=initial,
-        output=_output(root.section("output"), central_period(system, initial)),
+        output=_output(root.section("output"), initial),
         method=_method(root.section("method")),
         sampling=_sampling(root.section("sampling")),
         text=text,
@@ -65,16 +64,22 @@ def resolved_settings(run: Run) -> dict[str, Any]:
     `make_run` builds the same run from them.
     """
     system, initial, output = run.system, run.initial, run.output
-    gaussian = {"q0": initial.position, "p0": initial.momentum, "gamma": initial.gamma}
+    several = len(system.coordinates) > 1
     region, box = run.sampling.region, run.reference.box
     return {
         "system": {
-            "potential": system.formula,
-            "parameters": dict(system.parameters),
-            "mass": system.mass,
+            "potential": [*map(list, system.formula)]
+            if isinstance(system.formula, tuple)
+            else system.formula,
+            "parameters": {name: float(value) for name, value in system.parameters.items()},
+            "mass": list(system.masses) if several else system.mass,
+            "coordinates": None if system.coordinates == ("x",) else list(system.coordinates),
             "domain": _ends(system.domain),
         },
-        "initial": gaussian if initial.gamma else {"psi": initial.formula},
+        "initial": {
+            **(_gaussian_keys(initial.gaussians) or {"psi": initial.formula}),
+            "surface": initial.surface or None,
+        },
         "output": {
             **(
                 {"periods": list(output.periods)}
@@ -84,6 +89,8 @@ def resolved_settings(run: Run) -> dict[str, Any]:
             "x": {**_ends((output.x[0], output.x[-1])), "points": len(output.x)},
             "trajectories": output.trajectories,
             "reference": output.reference,
+            "quantities": None if output.quantities == ("psi",) else list(output.quantities),
+            "projector": output.projector and _gaussian_keys(output.projector),
         },
         "method": asdict(run.method),
         "sampling": {
@@ -94,18 +101,23 @@ def resolved_settings(run: Run) -> dict[str, Any]:
     }
 
 
+def _gaussian_keys(gaussians: tuple[Gaussian, ...]) -> dict[str, Any]:
+    columns = zip(GAUSSIAN_KEYS, zip(*gaussians, strict=True), strict=False)
+    return {key: list(values) if len(values) > 1 else values[0] for key, values in columns}
+
+
 def _ends(interval: tuple[float, float]) -> dict[str, float | None]:
     low, high = (float(end) if isfinite(end) else None for end in interval)
     return {"min": low, "max": high}
 
 
-def _parameters(table: Section) -> dict[str, Quantity]:
+def _parameters(table: Section, coordinates: tuple[str, ...]) -> dict[str, Quantity]:
     parameters: dict[str, Quantity] = {}
     for written in table.values:
         name = plain(written)
         if not is_name(name):
             complaint = "is not a name. Use letters, digits and _, and start with a letter"
-        elif name in ("x", "t"):
+        elif name in (*coordinates, "t"):
             complaint = "is a variable of the formulas. Give the parameter another name"
         elif name in parameters:
             complaint = "is defined twice, in letters that look alike. Remove one"
@@ -116,31 +128,77 @@ def _parameters(table: Section) -> dict[str, Quantity]:
     return parameters
 
 
-def _system(table: Section, parameters: dict[str, Quantity]) -> System:
-    formula = table.formula("potential")
-    return System(
-        potential=read_potential(formula, parameters),
-        mass=table.positive("mass", MASS, System.mass),
-        domain=table.section("domain").interval(LENGTH, open_ended=True),
+def _system(table: Section) -> System:
+    coordinates = (
+        tuple(plain(str(item.get("coordinates"))) for item in table.items("coordinates"))
+        if "coordinates" in table
+        else ("x",)
+    )
+    masses = [item.positive("mass", MASS) for item in table.each("mass", len(coordinates), 1.0)]
+    formula: Any
+    if isinstance(table.get("potential"), list | tuple):
+        rows = table.items("potential")
+        formula = [[entry.formula("potential") for entry in row.items("potential")] for row in rows]
+        if {len(row) for row in formula} != {len(rows)}:
+            raise table.error("potential", "is not a square matrix. Give n rows of n formulas.")
+    else:
+        formula = table.formula("potential")
+    system = System(
         formula=formula,
-        parameters={name: quantity.value for name, quantity in parameters.items()},
+        mass=masses[0],
+        domain=table.section("domain").interval(LENGTH, open_ended=True),
+        parameters=_parameters(table.section("parameters"), coordinates),
+        coordinates=coordinates,
+        other_masses=tuple(masses[1:]),
+    )
+    if system.matrix != tuple(zip(*system.matrix, strict=True)):
+        raise table.error("potential", "is not symmetric. Write each coupling alike twice.")
+    return system
+
+
+def _gaussians(table: Section, count: int) -> tuple[Gaussian, ...]:
+    q0, p0, gamma = (
+        table.each("q0", count),
+        table.each("p0", count, 0.0),
+        table.each("gamma", count),
+    )
+    return tuple(
+        Gaussian(
+            q.number("q0", LENGTH), p.number("p0", MOMENTUM), g.positive("gamma", INVERSE_AREA)
+        )
+        for q, p, g in zip(q0, p0, gamma, strict=True)
     )
 
 
-def _initial(table: Section, system: System, parameters: dict[str, Quantity]) -> InitialState:
+def _initial(table: Section, system: System) -> InitialState:
     if not table.values:
         raise InputError("initial is missing. Add [initial] with q0, p0 and gamma, or with psi.")
-    if "psi" not in table:
-        q0, p0 = table.number("q0", LENGTH), table.number("p0", MOMENTUM, 0.0)
-        return gaussian_state(q0, p0, table.positive("gamma", INVERSE_AREA), system.domain)
-    for name in GAUSSIAN_KEYS:
-        if name in table:
-            raise InputError(f"initial.psi and initial.{name} are both given. Remove one of them.")
-    formula = table.formula("psi")
-    return normalised_state(read_wavefunction(formula, parameters), system.domain, formula)
+    surface = table.count("surface", 0, system.surfaces - 1, 0)
+    if "psi" in table:
+        for name in GAUSSIAN_KEYS:
+            if name in table:
+                raise InputError(
+                    f"initial.psi and initial.{name} are both given. Remove one of them."
+                )
+        if len(system.coordinates) > 1:
+            raise InputError("initial.psi takes one coordinate. In several, give q0, p0 and gamma.")
+        return InitialState(formula=table.formula("psi"), surface=surface, system=system)
+    gaussians = _gaussians(table, len(system.coordinates))
+    q0, _, gamma = gaussians[0]
+    if min(q0 - system.domain[0], system.domain[1] - q0) < sqrt(-log(AT_WALL) / gamma):
+        raise InputError(
+            f"initial.q0: the packet at {q0:g} is not inside system.domain, at whose ends it must "
+            "vanish. Move it inwards, or raise initial.gamma."
+        )
+    if 1 / sqrt(gamma) < 1e-9 * abs(q0):
+        raise InputError(
+            f"initial.gamma: {gamma:g} makes the packet too narrow to resolve at q0 = {q0:g}. "
+            "Lower it, or move the origin of x."
+        )
+    return InitialState(gaussians, surface=surface, system=system)
 
 
-def _output(table: Section, period: float | None) -> Output:
+def _output(table: Section, initial: InitialState) -> Output:
     if ("times" in table) == ("periods" in table):
         fault = "both given" if "times" in table else "both missing"
         raise InputError(f"output.times and output.periods are {fault}. Give one of them.")
@@ -148,17 +206,36 @@ def _output(table: Section, period: float | None) -> Output:
     times = table.numbers(name, dimension, limits.TIMES) + 0.0  # no negative zero
     if times.min() < 0:
         raise InputError(f"output.{name}: {times.min():g} is negative. Give values from 0 up.")
-    periods = None
-    if name == "periods":
-        if period is None:
-            raise InputError(
-                "output.periods: the centre of the packet is unbound or does not oscillate, "
-                "so it has no period. Give output.times instead."
-            )
-        periods, times = tuple(times.tolist()), times * period
-    if "x" not in table:
-        raise InputError("output.x is missing. Add x = { min = ..., max = ..., points = ... }.")
-    x = table.section("x").grid(LENGTH, limits.GRID_POINTS)
+    others = len(initial.system.coordinates) - 1
+    quantities: tuple[str, ...] = ("psi",)
+    if "quantities" in table:
+        quantities = tuple(
+            item.choice("quantities", QUANTITIES, "") for item in table.items("quantities")
+        )
+    elif others:
+        quantities = ("projection", "density") if "x" in table else ("autocorrelation",)
+    if others and "psi" in quantities:
+        raise table.error(
+            "quantities",
+            "asks for psi, which has one coordinate. Ask for projection or density.",
+        )
+    span = None
+    if "x" in table:
+        span = Span(
+            *table.section("x").interval(LENGTH),
+            table.section("x").count("points", 2, limits.GRID_POINTS),
+        )
+    output = Output(
+        instants=tuple(times.tolist()),
+        in_periods=name == "periods",
+        span=span,
+        trajectories=table.flag("trajectories"),
+        reference=table.flag("reference"),
+        quantities=quantities,
+        projector=_gaussians(table.section("projector"), others) if "projector" in table else None,
+        start=initial,
+    )
+    times, x = output.times, output.x
     if not np.all(np.diff(x) > 0):
         raise table.error("x", "has points that cannot be told apart. Widen it.")
     if len(times) * len(x) > limits.RESULT_VALUES:
@@ -166,7 +243,7 @@ def _output(table: Section, period: float | None) -> Output:
             f"output.{name} and output.x.points: {len(times):,} times of {len(x):,} points pass "
             f"the limit of {limits.RESULT_VALUES:,} values. Ask for fewer."
         )
-    return Output(times, x, period, table.flag("trajectories"), table.flag("reference"), periods)
+    return output
 
 
 def _method(table: Section) -> MethodSettings:

@@ -1,8 +1,8 @@
-"""Analytic expressions in x and t: an immutable graph that differentiates and evaluates itself."""
+"""Analytic expressions: an immutable graph that differentiates and evaluates itself."""
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
@@ -16,8 +16,9 @@ from numpy.typing import ArrayLike, NDArray
 class Expression:
     """One node. Equal subexpressions are the same object, so build nodes with the helpers below.
 
-    `op` is "const", "x", "t", "add", "mul", "pow" or a key of PRIMITIVES. `value` is the
-    constant of a "const" and the exponent of a "pow".
+    `op` is "const", "add", "mul", "pow", a key of PRIMITIVES, or a variable: the time "t", the
+    first coordinate "x", or another, "y1", "y2" and so on. `value` is the constant of a "const"
+    and the exponent of a "pow". `variables` are all that the node depends on.
     """
 
     op: str
@@ -114,14 +115,38 @@ class Expression:
         return rates[self]
 
     def __call__(self, x: ArrayLike, t: ArrayLike = 0.0) -> NDArray[Any]:
-        """Principal values, shaped like x and t together. Outside the domain: NaN, no warning."""
-        position, time = np.broadcast_arrays(np.asarray(x) + 0.0, np.asarray(t) + 0.0)
-        values: dict[Expression, Any] = {X: position, T: time}
+        return self.evaluate({"x": x, "t": t})
+
+    def evaluate(self, point: Mapping[str, ArrayLike]) -> NDArray[Any]:
+        """Principal values, shaped like the variables together. Outside the domain: a quiet NaN."""
+        given = {name: np.asarray(value) + 0.0 for name, value in point.items()}
+        values: dict[Expression, Any] = {}
         with np.errstate(all="ignore"):
             for node in self._nodes:
-                if node not in values:
+                if node.op in node.variables:
+                    values[node] = given[node.op]
+                else:
                     values[node] = _apply(node, [values[arg] for arg in node.args])
-        return np.asarray(values[self] + np.zeros_like(position))
+        shape = np.broadcast(0.0, *given.values()).shape
+        return np.asarray(values[self] + np.zeros(shape, np.result_type(given.get("x", 0.0))))
+
+    def substitute(self, changes: Mapping[str, Operand]) -> Expression:
+        """With other expressions or numbers in place of some variables."""
+        new: dict[Expression, Expression] = {}
+        for node in self._nodes:
+            if node.variables.isdisjoint(changes):
+                new[node] = node
+            elif node.op in changes:
+                new[node] = _wrap(changes[node.op])
+            else:
+                new[node] = _simplified(node, [new[arg] for arg in node.args])
+        return new[self]
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        """A flat list, since a long sum is too deep for pickle's recursion."""
+        place = {node: index for index, node in enumerate(self._nodes)}
+        rows = [(node.op, [place[arg] for arg in node.args], node.value) for node in self._nodes]
+        return _from_rows, (rows,)
 
 
 Operand = Expression | complex
@@ -129,8 +154,22 @@ _NODES: WeakValueDictionary[tuple[Any, ...], Expression] = WeakValueDictionary()
 
 
 def _node(op: str, args: tuple[Expression, ...] = (), value: complex = 0.0) -> Expression:
-    variables = frozenset({op} & {"x", "t"}).union(*(arg.variables for arg in args))
+    if (known := _NODES.get((op, args, value))) is not None:
+        return known
+    own = () if args or op == "const" else (op,)
+    variables = frozenset(own).union(*(arg.variables for arg in args))
     return _NODES.setdefault((op, args, value), Expression(op, args, value, variables))
+
+
+def _from_rows(rows: list[tuple[str, list[int], complex]]) -> Expression:
+    nodes: list[Expression] = []
+    for op, places, value in rows:
+        nodes.append(_node(op, tuple(nodes[place] for place in places), value))
+    return nodes[-1]
+
+
+def _simplified(node: Expression, args: list[Expression]) -> Expression:
+    return call(node.op, args[0]) if node.op in PRIMITIVES else _apply(node, args)
 
 
 def _wrap(operand: Operand) -> Expression:
@@ -168,6 +207,10 @@ def constant(value: complex) -> Expression:
     return _node("const", value=number if number.imag else number.real)
 
 
+def variable(name: str) -> Expression:
+    return _node(name)
+
+
 def call(name: str, argument: Expression) -> Expression:
     """A function of PRIMITIVES applied to an expression."""
     if argument.op == "const":
@@ -189,7 +232,7 @@ def in_order(roots: Iterable[Expression]) -> list[Expression]:
     return list(done)
 
 
-X, T = _node("x"), _node("t")
+X, T = variable("x"), variable("t")
 
 #: Name -> (NumPy function, derivative). Other functions are compositions of these.
 PRIMITIVES: dict[str, tuple[Callable[[Any], Any], Callable[[Expression], Expression]]] = {

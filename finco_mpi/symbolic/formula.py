@@ -3,17 +3,18 @@
 import ast
 import operator
 from cmath import isfinite
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from math import e, pi
+from typing import Any
 
 from finco_mpi import limits
 from finco_mpi.errors import InputError
-from finco_mpi.symbolic.expression import Expression, T, X, constant
+from finco_mpi.symbolic.expression import Expression, T, constant, variable
 from finco_mpi.symbolic.functions import FUNCTIONS
 from finco_mpi.symbolic.spelling import closest, quoted, romanised, suggestion
 from finco_mpi.symbolic.tokens import is_name, number_value, syntax_tree
-from finco_mpi.symbolic.units import ENERGY, LENGTH, NUMBER, TIME, Dimension, Quantity
+from finco_mpi.symbolic.units import ENERGY, LENGTH, NUMBER, TIME, Dimension
 
 _ARITHMETIC: dict[type[ast.operator], Callable[[Expression, Expression], Expression]] = {
     ast.Add: operator.add,
@@ -31,17 +32,32 @@ class _Term:
     with_units: tuple[str, ...] = ()  # the parameters with units that fix its dimension
 
 
-def read_potential(text: str, parameters: Mapping[str, Quantity]) -> Expression:
+def variable_names(count: int) -> tuple[str, ...]:
+    """What expressions call the coordinates, whatever the user does."""
+    return ("x", *(f"y{index}" for index in range(1, count)))
+
+
+def _places(coordinates: Sequence[str]) -> dict[str, _Term]:
+    pairs = zip(coordinates, variable_names(len(coordinates)), strict=True)
+    return {name: _Term(variable(inner), LENGTH) for name, inner in pairs}
+
+
+def read_potential(
+    text: str, parameters: Mapping[str, Any], coordinates: Sequence[str] = ("x",)
+) -> Expression:
     """V(x, t)."""
-    reader = _Reader("system.potential", text, parameters, {"t": _Term(T, TIME)})
+    names = {"t": _Term(T, TIME), **_places(coordinates)}
+    reader = _Reader("system.potential", text, parameters, names)
     reader.require(reader.result, ENERGY, "the formula")
     return reader.result.value
 
 
-def read_wavefunction(text: str, parameters: Mapping[str, Quantity]) -> Expression:
+def read_wavefunction(
+    text: str, parameters: Mapping[str, Any], coordinates: Sequence[str] = ("x",)
+) -> Expression:
     """ψ(x), not yet normalised."""
     imaginary = dict.fromkeys("iI", _Term(constant(1j), NUMBER))
-    return _Reader("initial.psi", text, parameters, imaginary).result.value
+    return _Reader("initial.psi", text, parameters, imaginary | _places(coordinates)).result.value
 
 
 def parameter_for(word: str, parameters: Mapping[str, object]) -> str | None:
@@ -54,10 +70,10 @@ def parameter_for(word: str, parameters: Mapping[str, object]) -> str | None:
 
 class _Reader:
     def __init__(
-        self, key: str, text: str, parameters: Mapping[str, Quantity], extra: dict[str, _Term]
+        self, key: str, text: str, parameters: Mapping[str, Any], extra: dict[str, _Term]
     ) -> None:
         self.key, self.parameters = key, parameters
-        self.built_in = {"x": _Term(X, LENGTH), "pi": _Term(constant(pi), NUMBER), **extra}
+        self.built_in = {"pi": _Term(constant(pi), NUMBER), **extra}
         tree, self.words = syntax_tree(text, key)
         self.terms: dict[ast.AST, _Term] = {}
         # Children before parents, without recursion: a long sum is a deep tree.
@@ -77,7 +93,8 @@ class _Reader:
             return self.checked(_Term(constant(number_value(word))), node)
         if name := parameter_for(word, self.parameters):
             given = self.parameters[name]
-            return _Term(constant(given.value), given.dimension, (name,) if given.dimension else ())
+            dimension = getattr(given, "dimension", None)
+            return _Term(constant(given), dimension, (name,) if dimension else ())
         if romanised(word) in self.built_in:
             return self.built_in[romanised(word)]
         if word in FUNCTIONS:

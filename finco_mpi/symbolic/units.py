@@ -45,10 +45,19 @@ _DIMENSION_NAMES = {
 }
 
 
-@dataclass(frozen=True)
-class Quantity:
-    value: float
-    dimension: Dimension | None = None  # None: atomic units of whatever is needed
+class Quantity(float):
+    """A number in atomic units that remembers its dimension. None: whatever is needed."""
+
+    dimension: Dimension | None
+
+    def __new__(cls, value: float, dimension: Dimension | None = None) -> "Quantity":
+        made = super().__new__(cls, value)
+        made.dimension = dimension
+        return made
+
+    @property
+    def value(self) -> float:
+        return float(self)
 
 
 # CODATA 2022.

@@ -1,0 +1,120 @@
+"""Find where a wavefunction given as a formula lies, and normalise it."""
+
+from dataclasses import dataclass
+from math import exp, isfinite, log
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from finco_mpi.arrays import Reals
+from finco_mpi.errors import InputError
+from finco_mpi.problem.scan import FARTHEST, distances, gauss_rule, peaks
+from finco_mpi.problem.singularities import DOMAIN_REMEDY, singular_points
+from finco_mpi.symbolic.expression import Expression, in_order
+from finco_mpi.symbolic.spelling import quoted
+
+Domain = tuple[float, float]
+_NEGLIGIBLE = 40.0  # e-folds of |ψ| below its peak
+AT_WALL = 1e-3  # the most that |ψ| may be at an end of the domain, relative to its peak
+
+
+@dataclass(frozen=True)
+class Shape:
+    """A normalised wavefunction, with the means and standard deviations of x and p."""
+
+    psi: Expression
+    position: float
+    momentum: float
+    position_spread: float
+    momentum_spread: float
+
+
+def normalise(psi: Expression, domain: Domain, formula: str) -> Shape:
+    def refuse(reason: str) -> InputError:
+        return InputError(f"initial.psi: {quoted(formula)} {reason}")
+
+    edges = landmarks(psi, domain)
+    size = _log_size(psi, edges)
+    peak = float(size.max())
+    if peak == -np.inf:
+        raise refuse("is zero or undefined everywhere. Give a wavefunction in x.")
+    if size[abs(edges) > 1e-3 * FARTHEST].max(initial=-np.inf) >= peak - log(1e15):
+        raise refuse(
+            f"cannot be normalised: it must decay far out, like 1/x^2 or faster. {DOMAIN_REMEDY}"
+        )
+    alive = size > peak - _NEGLIGIBLE
+    present = edges[size > peak + log(1e-6)]
+    singular = singular_points(psi, np.linspace(present[0], present[-1], 4097)[1:-1])
+    if len(singular):
+        raise refuse(f"is singular at x = {singular[0]:.6g}. {DOMAIN_REMEDY}")
+    if abs(peak) > 600:
+        raise refuse(f"peaks at exp({peak:.0f}). Shift its exponent so that it peaks nearer 1.")
+    for end, value in zip(domain, size[[0, -1]], strict=True):
+        if isfinite(end) and value > peak + log(AT_WALL):
+            raise refuse(f"must vanish at x = {end:g}, the end of system.domain. Change either.")
+    psi, panels = psi * exp(-peak), np.flatnonzero(alive[:-1] | alive[1:])
+    previous = np.full(5, np.nan)
+    for order in (6, 12, 48, 192):
+        nodes, weights = gauss_rule(edges[panels], edges[panels + 1], order)
+        moments = _moments(psi, nodes.ravel(), weights.ravel())
+        norm, position, momentum, width, momentum_width = moments.tolist()
+        scales = np.array([norm, width, momentum_width, width, momentum_width])
+        if np.isfinite(moments).all() and np.all(abs(moments - previous) < 1e-6 * scales):
+            return Shape(psi * norm**-0.5, position, momentum, width, momentum_width)
+        previous = moments
+    raise refuse(
+        "cannot be normalised with a finite width and energy. "
+        f"It must be defined, smooth and decaying. {DOMAIN_REMEDY}"
+    )
+
+
+def landmarks(psi: Expression, domain: Domain) -> Reals:
+    """Points of the domain that resolve ψ, wherever it lies and however narrow it is."""
+
+    def around(centres: list[float], ratio: float) -> Reals:
+        steps = distances(ratio)
+        x = np.unique(np.add.outer(centres, np.append(-steps, steps)))
+        return x[(domain[0] < x) & (x < domain[1])]
+
+    origins = [0.0, *(end for end in domain if isfinite(end))]
+    summits = peaks(lambda x: _log_size(psi, x), around(origins, 1.002), most=16)
+    return around([*origins, *summits], 1.05)
+
+
+def _moments(psi: Expression, x: Reals, weights: Reals) -> Reals:
+    """The norm squared, mean position and momentum, and their spreads."""
+    values, slopes = psi(x), psi.derivative()(x)
+    with np.errstate(all="ignore"):
+        density = weights * abs(values) ** 2
+        norm = density.sum()
+        position = density @ x / norm
+        momentum = weights @ (values.conj() * slopes).imag / norm
+        variance = density @ (x - position) ** 2 / norm
+        momentum_variance = weights @ abs(slopes - 1j * momentum * values) ** 2 / norm
+        return np.array([norm, position, momentum, np.sqrt(variance), np.sqrt(momentum_variance)])
+
+
+def _log_size(psi: Expression, x: Reals) -> Reals:
+    """ln|ψ|, which still points to a distant packet where ψ itself underflows."""
+    logs: dict[Expression, NDArray[Any]] = {}
+    with np.errstate(all="ignore"):
+        for node in in_order([psi]):
+            inner = [logs[arg] for arg in node.args]
+            if node.op == "exp":
+                logs[node] = node.args[0](x) + 0j
+            elif node.op in ("sinh", "cosh", "sech"):
+                u, sign = node.args[0](x) + 0j, -1 if node.op == "sinh" else 1
+                top = abs(u.real)
+                value = top + np.log((np.exp(u - top) + sign * np.exp(-u - top)) / 2)
+                logs[node] = -value if node.op == "sech" else value
+            elif node.op == "mul":
+                logs[node] = inner[0] + inner[1]
+            elif node.op == "pow":
+                logs[node] = node.value * inner[0].real + node.value * 1j * inner[0].imag
+            elif node.op == "add":
+                top = np.nan_to_num(np.maximum(inner[0].real, inner[1].real))
+                logs[node] = top + np.log(np.exp(inner[0] - top) + np.exp(inner[1] - top))
+            else:
+                logs[node] = np.log(node(x) + 0j)
+    return np.where(np.isnan(logs[psi].real), -np.inf, logs[psi].real)

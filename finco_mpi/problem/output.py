@@ -1,0 +1,90 @@
+"""What is to be computed, at which times and on which grid."""
+
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from finco_mpi.arrays import Reals
+from finco_mpi.errors import InputError
+from finco_mpi.problem.extent import holding_span
+from finco_mpi.problem.initial import Gaussian, InitialState
+from finco_mpi.problem.inputs import Inputs, read_only
+from finco_mpi.problem.orbit import central_period
+
+QUANTITIES = ("psi", "autocorrelation", "projection", "density", "population", "acceleration")
+UNEVEN = 1e-6  # of a step: more than this is no rounding error
+
+
+class Span(NamedTuple):
+    """Evenly spaced points, both ends included."""
+
+    min: float
+    max: float
+    points: int
+
+
+@dataclass(frozen=True)
+class Output(Inputs):
+    instants: tuple[float, ...]  # as given: in any order, repeats allowed
+    in_periods: bool = False  # whether the instants count periods, or are times
+    span: Span | None = None  # of x. None leaves it to the program
+    trajectories: bool = False
+    reference: bool = False
+    quantities: tuple[str, ...] = ("psi",)
+    # What /projection takes in each coordinate but the first. None: the initial Gaussians.
+    projector: tuple[Gaussian, ...] | None = None
+    # Whose period and reach are meant. A Run sets it.
+    start: InitialState = field(default=InitialState(), compare=False, repr=False)
+
+    def _inputs_for(self, name: str, value: Any) -> dict[str, Any]:
+        if name == "periods" and value is None:
+            name, value = "times", self.times
+        if name in ("times", "periods"):
+            return {"instants": as_floats(value), "in_periods": name == "periods"}
+        return {"span": span_of(value)} if name == "x" else super()._inputs_for(name, value)
+
+    @cached_property
+    def period(self) -> float | None:
+        """Of the central classical orbit, where it is bound."""
+        return central_period(self.start.own_system, self.start)
+
+    @property
+    def periods(self) -> tuple[float, ...] | None:
+        return self.instants if self.in_periods else None
+
+    @cached_property
+    def times(self) -> Reals:
+        unit = self.period if self.in_periods else 1.0
+        if unit is None:
+            raise InputError(
+                "output.periods: the centre of the packet is unbound or does not oscillate, "
+                "so it has no period. Give output.times instead."
+            )
+        return read_only(np.array(self.instants, float) * unit)
+
+    @cached_property
+    def chosen_span(self) -> Span:
+        return self.span or Span(*holding_span(self.start, float(self.times.max())))
+
+    @cached_property
+    def x(self) -> Reals:
+        return read_only(np.linspace(*self.chosen_span))
+
+
+def as_floats(values: ArrayLike) -> tuple[float, ...]:
+    try:
+        return tuple(np.array(values, float).ravel().tolist())
+    except (TypeError, ValueError):
+        raise InputError("output: give times and positions as numbers in atomic units.") from None
+
+
+def span_of(points: ArrayLike) -> Span:
+    x = np.array(as_floats(points))
+    if len(x) > 1 and x[-1] > x[0]:
+        span = Span(float(x[0]), float(x[-1]), len(x))
+        if np.all(abs(x - np.linspace(*span)) <= UNEVEN * (x[1] - x[0])):
+            return span
+    raise InputError("output.x: the points must rise in even steps. Write { min, max, points }.")

@@ -1,0 +1,82 @@
+"""The Hamiltonian: coordinates, their masses, and one potential or a matrix of them."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from math import inf
+from typing import Any
+
+from finco_mpi.errors import InputError
+from finco_mpi.problem.inputs import FrozenDict, Inputs
+from finco_mpi.symbolic.expression import Expression
+from finco_mpi.symbolic.formula import read_potential, variable_names
+
+Formula = str | Expression
+
+
+@dataclass(frozen=True)
+class System(Inputs):
+    """In atomic units, with ħ = 1."""
+
+    formula: Formula | tuple[tuple[Formula, ...], ...]  # the potential as written, or rows of them
+    mass: float = 1.0  # of the first coordinate
+    domain: tuple[float, float] = (-inf, inf)  # of the first coordinate; ψ vanishes at a finite end
+    parameters: Mapping[str, Any] = field(default_factory=dict, hash=False)
+    coordinates: tuple[str, ...] = ("x",)  # as the user names them
+    other_masses: tuple[float, ...] = ()
+
+    def __post_init__(self) -> None:
+        self._set("parameters", FrozenDict(self.parameters))
+        if isinstance(self.formula, list | tuple):
+            self._set("formula", tuple(map(tuple, self.formula)))
+
+    def _inputs_for(self, name: str, value: Any) -> dict[str, Any]:
+        return {"formula": value} if name == "potential" else super()._inputs_for(name, value)
+
+    @property
+    def variables(self) -> tuple[str, ...]:
+        """The coordinates as expressions name them: "x", "y1", "y2" and so on."""
+        return variable_names(len(self.coordinates))
+
+    @property
+    def masses(self) -> tuple[float, ...]:
+        return (self.mass, *self.other_masses)
+
+    @cached_property
+    def matrix(self) -> tuple[tuple[Expression, ...], ...]:
+        """The diabatic potentials and their couplings; 1 by 1 for one surface."""
+        rows = self.formula if isinstance(self.formula, tuple) else ((self.formula,),)
+        return tuple(tuple(map(self._read, row)) for row in rows)
+
+    def _read(self, formula: Formula) -> Expression:
+        if isinstance(formula, Expression):
+            return formula
+        return read_potential(formula, self.parameters, self.coordinates)
+
+    @property
+    def surfaces(self) -> int:
+        return len(self.matrix)
+
+    @cached_property
+    def potential(self) -> Expression:
+        if self.surfaces > 1:
+            raise InputError(
+                f"system.potential has {self.surfaces} coupled surfaces, and this step takes one. "
+                "Use the method finco or split-operator."
+            )
+        return self.matrix[0][0]
+
+    @cached_property
+    def is_driven(self) -> bool:
+        return any("t" in entry.variables for row in self.matrix for entry in row)
+
+    def on_surface(self, index: int) -> "System":
+        return self if self.surfaces == 1 else replace(self, formula=self.matrix[index][index])
+
+    def frozen_at(self, others: Sequence[float]) -> "System":
+        """The first coordinate alone, with the others held at these positions."""
+        if len(self.coordinates) == 1:
+            return self
+        held = dict(zip(self.variables[1:], others, strict=True))
+        rows = tuple(tuple(entry.substitute(held) for entry in row) for row in self.matrix)
+        return replace(self, formula=rows, coordinates=self.coordinates[:1], other_masses=())
