@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 
 from finco_mpi.problem.inputs import Inputs
 from finco_mpi.problem.normalisation import Domain, Shape, normalise
+from finco_mpi.problem.normalisation import landmarks as landmarks
 from finco_mpi.problem.system import Formula, System
 from finco_mpi.symbolic.expression import Expression, X, call, constant
 from finco_mpi.symbolic.formula import read_wavefunction
