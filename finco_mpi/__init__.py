@@ -5,7 +5,7 @@ A whole run:
     import finco_mpi
 
     problem = finco_mpi.load_run("morse.toml")
-    result = finco_mpi.run(problem, "morse.h5")
+    result = finco_mpi.solve(problem)
     print(result.t, abs(result.psi[-1]) ** 2)
 """
 
@@ -17,7 +17,7 @@ from finco_mpi.parallel.launcher import find_launcher, limit_threads
 from finco_mpi.version import VERSION
 
 if TYPE_CHECKING:
-    from finco_mpi.api import run
+    from finco_mpi.api import run, solve
     from finco_mpi.examples import example_names, example_text
     from finco_mpi.observables.branches import find_branches
     from finco_mpi.observables.correlation import autocorrelation, spectrum
@@ -57,6 +57,7 @@ __all__ = [
     "reconstruct",
     "run",
     "save_animation",
+    "solve",
     "spectrum",
     "write_csv",
 ]
@@ -82,6 +83,7 @@ _HOMES = {
     "reconstruct": "observables.reconstruction",
     "run": "api",
     "save_animation": "plots.animation",
+    "solve": "api",
     "spectrum": "observables.correlation",
     "write_csv": "observables.export",
 }

@@ -3,7 +3,6 @@
 import gc
 import logging
 import os
-import re
 import signal
 import sys
 import time
@@ -14,23 +13,12 @@ import click
 
 from finco_mpi.errors import FincoError, InputError
 from finco_mpi.parallel.launcher import find_launcher, limit_threads
-from finco_mpi.parallel.stopping import DEFAULT_CHECKPOINT_INTERVAL, Stopped, Watch
+from finco_mpi.parallel.stopping import DEFAULT_CHECKPOINT_INTERVAL, Stopped, Watch, seconds
 from finco_mpi.version import VERSION
 
 FAILED, BAD_INPUT, STOPPED = 1, 2, 75
 
 PATH = click.Path(path_type=Path, readable=False)
-
-
-def seconds(duration: str | float) -> float:
-    """Seconds from 90, 90s, 15m, 2h, 1d, or SLURM's M:S, H:M:S and D-H:M:S."""
-    text = str(duration).strip()
-    if match := re.fullmatch(r"(\d+\.?\d*) ?([smhd]?)", text):
-        return float(match[1]) * {"": 1, "s": 1, "m": 60, "h": 3600, "d": 86400}[match[2]]
-    if match := re.fullmatch(r"(?:(?:(\d+)-)?(\d+):)?(\d+):([0-5]?\d)", text):
-        days, hours, minutes, rest = (int(part or 0) for part in match.groups())
-        return float(((days * 24 + hours) * 60 + minutes) * 60 + rest)
-    raise ValueError(f"{text!r} is not a duration such as 90s, 15m, 2h or 1-12:00:00")
 
 
 @click.group(context_settings={"help_option_names": ["-h", "--help"]})
@@ -76,7 +64,7 @@ def run(
     quiet: bool,
 ) -> None:
     """Compute RUN_FILE, alone or under mpirun or srun."""
-    started, watch = time.monotonic(), Watch(walltime, checkpoint_interval)
+    started, watch = time.monotonic(), Watch(walltime, checkpoint_interval, _abandon)
     output = output or Path(f"{run_file.stem}.h5")
     for number in (signal.SIGUSR1, signal.SIGTERM):
         signal.signal(number, signal.SIG_IGN)  # once the run is over, so that its status stands
@@ -89,10 +77,11 @@ def run(
             from finco_mpi.execution.pipeline import execute
             from finco_mpi.progress import choose_progress
             from finco_mpi.runfile import load_run
+            from finco_mpi.storage.claim import refuse_same_file
             from finco_mpi.storage.result import open_result
 
             problem = world.on_each(lambda: load_run(run_file, overrides))
-            world.on_root(lambda: _refuse_same_file(run_file, output))
+            world.on_root(lambda: refuse_same_file(run_file, output))
             progress = choose_progress(visible=world.rank == 0 and not quiet)
             execute(problem, output, world, watch, progress, resume=resume, overwrite=overwrite)
     if world.rank == 0:
@@ -123,10 +112,11 @@ def plot(result_file: Path, output: Path | None) -> None:
     """Draw the probability density at each time, as PNG, PDF or SVG."""
     from finco_mpi.plots.density import plot_density
     from finco_mpi.plots.saving import save_figure
+    from finco_mpi.storage.claim import refuse_same_file
     from finco_mpi.storage.result import open_result
 
     output = output or Path(f"{result_file.stem}.png")
-    _refuse_same_file(result_file, output)
+    refuse_same_file(result_file, output)
     with open_result(result_file) as result:
         save_figure(plot_density(result), output)
     click.echo(f"Figure in {output}")
@@ -177,9 +167,10 @@ def main() -> NoReturn:
     sys.exit(0)
 
 
-def _refuse_same_file(source: Path, output: Path) -> None:
-    if os.path.exists(output) and os.path.exists(source) and output.samefile(source):
-        raise InputError(f"the output {output} is the input file: choose another with -o")
+def _abandon() -> NoReturn:
+    """Like a kill, which loses only the work since the last checkpoint."""
+    click.echo("stopped inside a long computation. Run again with --resume to go on", err=True)
+    os._exit(STOPPED)
 
 
 def _is_first_process() -> bool:

@@ -1,44 +1,98 @@
-"""Show how far a run is: a bar on a terminal, plain lines in a log."""
+"""Show how far a run is, and how long it has to go: a bar on a terminal, plain lines in a log."""
 
 import sys
 import time
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
+
+from finco_mpi.arrays import Reals
 
 FIRST_LINE_SECONDS = 2.0
 RAREST_LINE_SECONDS = 60.0
+SHORTEST_FORECAST = 2.0  # seconds; less is not worth telling
+
+
+class Forecast:
+    """The time left, from the pace of the last group of times."""
+
+    def __init__(self, groups: Sequence[Reals]) -> None:
+        # A group's cost grows with the number of its times and with the length of its flights.
+        longest = max((times[-1] for times in groups), default=0) or 1
+        self._costs = [len(times) * (0.1 + times[-1] / longest) for times in groups]
+        self._started = time.monotonic()
+        self._pace: float | None = None  # seconds for a unit of cost
+
+    def group_done(self) -> None:
+        now = time.monotonic()
+        self._pace, self._started = (now - self._started) / self._costs.pop(0), now
+
+    def phrase(self, stage_seconds: float = 0.0) -> str:
+        """`stage_seconds` is what the waiting tiles will take. They may yet be refined."""
+        if not self._costs:
+            return ""
+        spent = time.monotonic() - self._started
+        this_group = max(stage_seconds, (self._pace or 0) * self._costs[0] - spent)
+        pace = (spent + this_group) / self._costs[0]
+        left = this_group + pace * sum(self._costs[1:])
+        if left < SHORTEST_FORECAST:
+            return ""
+        return f"{'at least' if self._pace is None else 'about'} {duration_phrase(left)} left"
+
+
+def duration_phrase(seconds: float) -> str:
+    for unit, size in (("days", 86400), ("h", 3600), ("min", 60)):
+        if seconds >= 2 * size:
+            return f"{seconds / size:.0f} {unit}"
+    return f"{seconds:.0f} s"
 
 
 class Progress:
-    """Shows nothing, as on every rank but the first."""
+    """Keeps count and shows nothing, as on every rank but the first."""
 
     @contextmanager
-    def series(self, name: str, done: int, total: int) -> Iterator[None]:
-        """Spans the solving of `total` times, of which `done` are already saved."""
+    def series(self, name: str, groups: Sequence[Reals], saved: int) -> Iterator[None]:
+        """Spans the solving of the groups of times. `saved` more times were solved earlier."""
+        self._name, self._sizes = name, [len(times) for times in groups]
+        self._done, self._total = saved, saved + sum(self._sizes)
+        self._forecast = Forecast(groups)
+        with self._display():
+            yield
+
+    def round(self, stage: str, tiles_waiting: int, seconds_left: float) -> None:
+        self._show(f"{stage}, tiles to go: {tiles_waiting:,}", self._forecast.phrase(seconds_left))
+
+    def group_done(self) -> None:
+        self._done += self._sizes.pop(0)
+        self._forecast.group_done()
+        self._show(self._forecast.phrase())
+
+    @contextmanager
+    def _display(self) -> Iterator[None]:
         yield
 
-    def round(self, stage: str, tiles_waiting: int) -> None:
-        pass
-
-    def times_done(self, count: int) -> None:
+    def _show(self, *details: str) -> None:
         pass
 
 
 class Bar(Progress):
     @contextmanager
-    def series(self, name: str, done: int, total: int) -> Iterator[None]:
+    def _display(self) -> Iterator[None]:
         from tqdm import tqdm
 
-        self._bar = tqdm(desc=name, initial=done, total=total, unit="time", miniters=0, leave=False)
-        with self._bar:
+        layout = "{l_bar}{bar}| {n_fmt}/{total_fmt} times [{elapsed}{postfix}]"
+        with tqdm(
+            desc=self._name,
+            initial=self._done,
+            total=self._total,
+            bar_format=layout,
+            miniters=0,
+            leave=False,
+        ) as self._bar:
             yield
 
-    def round(self, stage: str, tiles_waiting: int) -> None:
-        self._bar.set_postfix_str(f"{stage}, tiles to go: {tiles_waiting:,}", refresh=False)
-        self._bar.update(0)
-
-    def times_done(self, count: int) -> None:
-        self._bar.update(count)
+    def _show(self, *details: str) -> None:
+        self._bar.set_postfix_str("; ".join(filter(None, details)), refresh=False)
+        self._bar.update(self._done - self._bar.n)
 
 
 class Lines(Progress):
@@ -48,28 +102,20 @@ class Lines(Progress):
         self._started = self._shown = time.monotonic()
 
     @contextmanager
-    def series(self, name: str, done: int, total: int) -> Iterator[None]:
-        self._name, self._done, self._total = name, done, total
-        self._show()
+    def _display(self) -> Iterator[None]:
+        self._print()
         yield
 
-    def round(self, stage: str, tiles_waiting: int) -> None:
-        if self._is_due():
-            self._show(f"; {stage}, tiles to go: {tiles_waiting:,}")
-
-    def times_done(self, count: int) -> None:
-        self._done += count
-        if self._done == self._total or self._is_due():
-            self._show()
-
-    def _is_due(self) -> bool:
+    def _show(self, *details: str) -> None:
         pause = (self._shown - self._started) / 10
         pause = min(max(pause, FIRST_LINE_SECONDS), RAREST_LINE_SECONDS)
-        return time.monotonic() - self._shown >= pause
+        if self._done == self._total or time.monotonic() - self._shown >= pause:
+            self._print(*details)
 
-    def _show(self, detail: str = "") -> None:
+    def _print(self, *details: str) -> None:
         self._shown = time.monotonic()
-        state = f"{self._name}: {self._done} of {self._total} times{detail}"
+        count = f"{self._name}: {self._done} of {self._total} times"
+        state = "; ".join(filter(None, (count, *details)))
         print(f"[{self._shown - self._started:7.1f} s] {state}", file=sys.stderr, flush=True)
 
 

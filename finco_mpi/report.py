@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from finco_mpi.storage.identity import as_json
+from finco_mpi.storage.layout import axes_of
 from finco_mpi.storage.result import Result
 
 HEADLINE_DIAGNOSTICS = ("norm", "error_estimate", "transmission", "reflection")
@@ -26,9 +27,13 @@ def details(result: Result) -> str:
     """All that the file says about itself."""
     x = result.x
     facts = {
-        "file": result.path,
+        "file": result.source,
         "method": result.method,
         "written by": f"finco {result.program_version} on {ranks_phrase(result.ranks)}",
+        "quantities": ", ".join(
+            f"{name} ({', '.join(axes_of(name, values.ndim))})"
+            for name, values in result.arrays.items()
+        ),
         "grid": f"{len(x)} points from {x[0]:g} to {x[-1]:g}",
         "trajectories": "stored" if result.has_trajectories else "not stored",
     }
@@ -75,6 +80,11 @@ def _main_columns(result: Result, diagnostics: list[str]) -> Columns:
     columns["trajectories"] = _counts(result.trajectory_count)
     for name in diagnostics:
         columns[name] = _numbers(result.diagnostics[name], 2 if "error" in name else 5)
+    for name in ("population", "adiabatic_population"):
+        for surface, values in enumerate(np.transpose(result.arrays.get(name, []))):
+            columns[f"{name}_{surface}"] = _numbers(values, 4)
+    if "autocorrelation" in result.arrays:
+        columns["|autocorrelation|"] = _numbers(abs(result.autocorrelation), 4)
     if result.reference is not None:
         columns["error_vs_reference"] = _numbers(result.reference.error, 3)
     return columns

@@ -80,12 +80,12 @@ def _even_times(result: Result, packet: Packet) -> tuple[Reals, Integers]:
     even = np.linspace(0, t[-1], len(t))
     if abs(t - even).max() > JITTER * even[1]:
         raise InputError(
-            f"a spectrum needs evenly spaced times, and those of {result.path} are "
+            f"a spectrum needs evenly spaced times, and those of {result.source} are "
             f"{np.diff(t).min():.6g} to {np.diff(t).max():.6g} apart. {remedy}"
         )
     if (needed := int(np.ceil(t[-1] * SPREADS * packet.energy_spread / pi)) + 1) > len(t):
         raise InputError(
-            f"the {len(t)} times of {result.path} are too far apart for the packet's range of "
+            f"the {len(t)} times of {result.source} are too far apart for the packet's range of "
             f"energies, so lines would fold back to wrong places. Run with at least {needed}."
         )
     return t, rows

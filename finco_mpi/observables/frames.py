@@ -21,7 +21,7 @@ def blocks(result: Result) -> Iterator[tuple[slice, Complexes]]:
     if result.warnings:
         log.warning(
             "warning: %s has warnings at %d of its times; `finco info` lists them",
-            result.path,
+            result.source,
             len({warning.t for warning in result.warnings}),
         )
     size = max(VALUES_AT_ONCE // len(result.x), 1)
@@ -32,7 +32,7 @@ def blocks(result: Result) -> Iterator[tuple[slice, Complexes]]:
 
 def spacing(result: Result) -> float:
     if len(result.x) < 2:
-        raise InputError(f"{result.path} has ψ at one point only. Raise output.x.points.")
+        raise InputError(f"{result.source} has ψ at one point only. Raise output.x.points.")
     return float(result.x[1] - result.x[0])
 
 

@@ -98,7 +98,7 @@ def _thresholds(result: Result, changes: Mapping[str, float]) -> Filters:
     method = result.problem.method
     if method.name != "finco" or method.selection != "filters" or method.filters is None:
         raise InputError(
-            f"filters: {result.path} was not made with them, so it lacks trajectories that they "
+            f"filters: {result.source} was not made with them, so it lacks trajectories that they "
             'would keep. Run finco with method.selection = "filters".'
         )
     for name, value in changes.items():

@@ -39,7 +39,7 @@ class Stored:
         """Checked to come from one of the methods that serve the purpose."""
         if result.method not in methods:
             raise InputError(
-                f"{purpose} needs the trajectories of {' or '.join(methods)}, and {result.path} "
+                f"{purpose} needs the trajectories of {' or '.join(methods)}, and {result.source} "
                 f'was made by {result.method}. Run with method.name = "{methods[0]}".'
             )
         result.trajectory_rows(time_index)

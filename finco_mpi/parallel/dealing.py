@@ -13,7 +13,7 @@ FIRST_BATCH = 8
 
 
 def worth_dealing(waiting: NDArray[np.int64], tile_seconds: float) -> bool:
-    """Not for a stage's first hands if they are even, nor while all have several rounds' work."""
+    """Not for a stage's first queues if they are even, nor while all have several rounds' work."""
     if tile_seconds == 0:
         return bool(np.ptp(waiting) > 1)
     return bool(waiting.min() * tile_seconds < 4 * LONGEST_ROUND)
@@ -27,7 +27,7 @@ def offered(waiting: NDArray[np.int64]) -> NDArray[np.int64]:
 def destinations(pool: NDArray[np.int64], rank: int) -> NDArray[np.int64]:
     """The rank that gets each of the `pool[rank]` tiles which `rank` offers.
 
-    The pool is dealt like cards. Neighbouring tiles cost about the same, so the hands do too.
+    The pool is dealt like cards. Neighbouring tiles cost about the same, so the queues do too.
     """
     return (pool[:rank].sum() + np.arange(pool[rank])) % len(pool)
 
@@ -39,14 +39,14 @@ def arrivals(pool: NDArray[np.int64], rank: int) -> NDArray[np.int64]:
 
 
 def shuffled(tiles: NDArray[Any]) -> NDArray[Any]:
-    """Then each batch is a fair sample of the hand, and its cost foretells the next one's."""
+    """Then each batch is a fair sample of the queue, and its cost foretells the next one's."""
     return tiles.take(np.random.default_rng(0).permutation(len(tiles)), axis=0)
 
 
 def round_seconds(waiting: int, ranks: int, tile_seconds: float) -> float:
     """When a round ends; `tile_seconds` is the last round's mean cost, or 0 at first.
 
-    It ends just before an average hand runs out, so that what is left of the costly hands is
+    It ends just before an average queue runs out, so that what is left of the costly queues is
     dealt again and not waited for.
     """
     if ranks == 1:

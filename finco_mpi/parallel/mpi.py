@@ -1,4 +1,4 @@
-"""The communicator for many ranks. Making one starts MPI."""
+"""The communicator for many ranks."""
 
 import os
 import sys
@@ -24,12 +24,15 @@ PATIENCE_SECONDS = 10.0  # for the other ranks to meet the same error
 
 
 class MpiCommunicator(Communicator):
-    def __init__(self) -> None:
-        if not MPI.Is_initialized():
-            MPI.Init_thread(MPI.THREAD_FUNNELED)
-        self.handle = MPI.COMM_WORLD.Dup()
+    def __init__(self, comm: MPI.Intracomm) -> None:
+        self.handle: MPI.Intracomm = comm.Dup()  # so that the user's messages never meet ours
         self.rank, self.size = self.handle.Get_rank(), self.handle.Get_size()
-        self._failures = MPI.COMM_WORLD.Dup()  # cannot be mistaken for a pending collective
+        self._failures = comm.Dup()  # cannot be mistaken for a pending collective
+
+    def free(self) -> None:
+        """MPI has room for only some thousands of communicators."""
+        self.handle.Free()
+        self._failures.Free()
 
     def broadcast(self, value: T) -> T:
         return self.handle.bcast(value)
@@ -104,6 +107,13 @@ class MpiCommunicator(Communicator):
         sys.stderr.flush()
         time.sleep(0.2)  # the launcher drops output that it has not yet passed on
         self.handle.Abort(status)
+
+
+def whole_job() -> MpiCommunicator:
+    """Starts MPI, unless the user has."""
+    if not MPI.Is_initialized():
+        MPI.Init_thread(MPI.THREAD_FUNNELED)
+    return MpiCommunicator(MPI.COMM_WORLD)
 
 
 def library_version() -> str:

@@ -1,8 +1,9 @@
 """Work off a stage's queue in rounds. The queue stays spread over the ranks throughout."""
 
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
+from math import inf
 from typing import Any
 
 import numpy as np
@@ -11,73 +12,88 @@ from numpy.typing import NDArray
 from finco_mpi.errors import FincoError
 from finco_mpi.parallel import dealing
 from finco_mpi.parallel.communicator import Communicator
-from finco_mpi.parallel.stopping import Urge
+from finco_mpi.parallel.stopping import Interrupted, Request
 from finco_mpi.work import Stage, Table, Tally, Totals, sorted_rows
 
 Shapes = dict[tuple[str, str], tuple[tuple[int, ...], str]]  # (kind, name): shape, dtype
 
 
 @dataclass(frozen=True)
-class Census:
+class QueueState:
     """The state of all ranks between two rounds."""
 
     queues: NDArray[np.int64]  # tiles waiting on each rank
     tile_seconds: float  # mean cost in the last round
-    urge: Urge
+    request: Request  # the strongest of any rank
 
     @property
     def waiting(self) -> int:
         return int(self.queues.sum())
 
+    @property
+    def seconds_left(self) -> float:
+        return self.waiting * self.tile_seconds / len(self.queues)
 
-class Hand:
+
+class RankQueue:
     """One rank's part of a stage: its tiles, and what its finished tiles have yielded."""
 
     def __init__(
         self,
         world: Communicator,
         stage: Stage,
-        queue: NDArray[np.float64],
+        tiles: NDArray[np.float64],
         keep: Callable[[Table], None],
     ) -> None:
         self._world, self._stage, self._keep = world, stage, keep
-        self.queue = self._mixed(np.array(queue, np.float64, order="C"))
+        self.tiles = self._mixed(np.array(tiles, np.float64, order="C"))
         self.tally = Tally()
         self._done, self._busy = 0, 0.0  # in the last round
         self._pace = dealing.Pace()
         self._error: FincoError | None = None
 
-    def census(self, urge: Urge) -> Census:
-        mine = [len(self.queue), self._done, self._busy, urge, self._error is not None]
-        queues, done, busy, urges, failed = self._world.stack(np.array(mine, np.float64)).T
+    def rounds(
+        self, request: Callable[[], Request] = lambda: Request.GO_ON, longest: float = inf
+    ) -> Iterator[QueueState]:
+        """Work until no rank has tiles left, and yield before each round."""
+        while (state := self.state(request())).waiting:
+            yield state
+            if dealing.worth_dealing(state.queues, state.tile_seconds):
+                self.deal(state)
+            seconds = dealing.round_seconds(state.waiting, self._world.size, state.tile_seconds)
+            self.work(min(seconds, longest))
+
+    def state(self, request: Request) -> QueueState:
+        mine = [len(self.tiles), self._done, self._busy, request, self._error is not None]
+        queues, done, busy, requests, failed = self._world.stack(np.array(mine, np.float64)).T
         if failed.any():
             self._world.raise_any(self._error)
         tile_seconds = float(busy.sum() / max(done.sum(), 1))
-        return Census(queues.astype(np.int64), tile_seconds, Urge(int(urges.max())))
+        return QueueState(queues.astype(np.int64), tile_seconds, Request(int(requests.max())))
 
-    def deal(self, census: Census) -> None:
+    def deal(self, state: QueueState) -> None:
         world = self._world
         if world.size == 1:
             return
-        pool = dealing.offered(census.queues)
+        pool = dealing.offered(state.queues)
         targets = dealing.destinations(pool, world.rank)
         arrived = world.exchange(
-            self.queue[np.argsort(targets, kind="stable")],
+            self.tiles[np.argsort(targets, kind="stable")],
             np.bincount(targets, minlength=world.size),
             dealing.arrivals(pool, world.rank),
         )
-        self.queue = np.concatenate((dealing.shuffled(arrived), self.queue[len(targets) :]))
+        self.tiles = np.concatenate((dealing.shuffled(arrived), self.tiles[len(targets) :]))
 
-    def play(self, seconds: float) -> None:
-        """Work until the time or the hand runs out. Finer tiles wait for the next deal."""
+    def work(self, seconds: float) -> None:
+        """Work until the time or the queue runs out. Finer tiles wait for the next deal."""
         started = now = time.perf_counter()
         self._done, finer = 0, []
         try:
-            while self._done < len(self.queue):
+            while self._done < len(self.tiles):
                 left = started + seconds - now
                 if not (size := self._pace.next_batch(self._stage.batch, left, not self._done)):
                     break
-                batch = self.queue[self._done : self._done + size]
+                batch = self.tiles[self._done : self._done + size]
                 share = self._stage.work(batch)
                 self.tally.add(share)
                 if share.more is not None and len(share.more):
@@ -87,12 +103,14 @@ class Hand:
                 self._done += len(batch)
                 before, now = now, time.perf_counter()
                 self._pace.note(len(batch), now - before)
+        except Interrupted:
+            pass  # the batch stays in the queue, and this rank now asks for a stop
         except FincoError as error:
-            self._error = error  # every rank raises it at the next census
+            self._error = error  # every rank raises it at the next state
         self._busy = now - started
-        self.queue = self.queue[self._done :]
+        self.tiles = self.tiles[self._done :]
         if finer:
-            self.queue = np.concatenate((self.queue, self._mixed(np.concatenate(finer))))
+            self.tiles = np.concatenate((self.tiles, self._mixed(np.concatenate(finer))))
 
     def totals(self) -> Totals:
         """What all ranks have yielded so far."""

@@ -1,25 +1,43 @@
-"""When to save and when to stop: signals, the wall time and the checkpoint interval."""
+"""When to save and when to stop: signals, the wall time and the checkpoint interval.
 
+A stop is normally taken between two rounds. Work that outlasts it is interrupted.
+"""
+
+import os
+import re
+import select
 import signal
 import threading
 import time
-from collections.abc import Iterator
-from contextlib import contextmanager
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, contextmanager
 from enum import IntEnum
 from math import inf
+from numbers import Real
 from types import FrameType
+from typing import TypeVar
 
 from finco_mpi.errors import FincoError
 
+T = TypeVar("T")
+
 DEFAULT_CHECKPOINT_INTERVAL = 60.0  # seconds
+STOP_SIGNALS = (signal.SIGUSR1, signal.SIGTERM, signal.SIGINT)
+PATROL_SECONDS = 0.2  # between two looks at the clock
+GRACE_SECONDS = 1.5  # longer than a round, so that ordinary work is never thrown away
+LAST_RESORT_SECONDS = 4.0  # by then, compiled code that returns to Python at all has done so
 
 
 class Stopped(FincoError):
     """The run ended early and left a checkpoint to resume from."""
 
 
-class Urge(IntEnum):
-    """What a rank wants between rounds. The strongest urge of any rank holds for all."""
+class Interrupted(BaseException):
+    """Raised inside work that outlasts a stop. No `except Exception` there can swallow it."""
+
+
+class Request(IntEnum):
+    """What a rank asks for between rounds. The strongest request of any rank holds for all."""
 
     GO_ON = 0
     SAVE = 1
@@ -30,43 +48,120 @@ class Watch:
     """The clock starts when the watch is made."""
 
     def __init__(
-        self, walltime: float | None = None, interval: float = DEFAULT_CHECKPOINT_INTERVAL
+        self,
+        walltime: float | None = None,
+        interval: float = DEFAULT_CHECKPOINT_INTERVAL,
+        last_resort: Callable[[], object] | None = None,
     ) -> None:
-        self.interval = interval
-        self._signalled = False
+        """`last_resort` ends the process, if compiled code does not even notice an interruption."""
+        self.interval, self._last_resort = interval, last_resort
         self._saved_at = time.monotonic()
         self._stop_at = inf if walltime is None else self._saved_at + working_seconds(walltime)
+        self._signalled = self._overdue = self._interruptible = False
 
-    def urge(self, rank: int) -> Urge:
+    def request(self, rank: int) -> Request:
         """A signal counts on any rank; only rank 0's clock does."""
         now = time.monotonic()
         if self._signalled or (rank == 0 and now >= self._stop_at):
-            return Urge.STOP
-        return Urge.SAVE if rank == 0 and now - self._saved_at >= self.interval else Urge.GO_ON
+            return Request.STOP
+        is_due = rank == 0 and now - self._saved_at >= self.interval
+        return Request.SAVE if is_due else Request.GO_ON
 
     def mark_saved(self) -> None:
         self._saved_at = time.monotonic()
 
+    def interruptibly(self, action: Callable[[], T]) -> T:
+        """`action` may be left by `Interrupted` at any line, so it must not talk to other ranks."""
+        try:
+            self._interruptible = True
+            return action()
+        finally:
+            self._interruptible = False
+
+    def undisturbed(self, action: Callable[[], T]) -> T:
+        """A break in interruptible work. An exception from it ends that work for good."""
+        self._interruptible = False
+        result = action()
+        self._interruptible = True
+        return result
+
     @contextmanager
     def listening(self) -> Iterator[None]:
         """Within the block SIGUSR1, SIGTERM and the first Ctrl-C ask for a stop."""
-        if threading.current_thread() is not threading.main_thread():
+        if not _is_main_thread():
             yield
             return
-        numbers = (signal.SIGUSR1, signal.SIGTERM, signal.SIGINT)
-        earlier = {number: signal.signal(number, self._hear) for number in numbers}
+        earlier = {number: signal.signal(number, self._hear) for number in STOP_SIGNALS}
         try:
             yield
         finally:
             for number, handler in earlier.items():
                 signal.signal(number, signal.SIG_DFL if handler is None else handler)
 
+    @contextmanager
+    def patrolling(self) -> Iterator[None]:
+        """Within the block a thread looks out for work that outlasts a stop."""
+        if not _is_main_thread():
+            yield
+            return
+        with self.listening(), ExitStack() as cleanup:
+            reader, writer = os.pipe()
+            os.set_blocking(writer, False)
+            cleanup.callback(os.close, reader)
+            patrol = threading.Thread(target=self._patrol, args=(reader,), daemon=True)
+            patrol.start()
+            cleanup.callback(patrol.join)
+            cleanup.callback(os.close, writer)  # which ends the patrol
+            if self._last_resort is not None:  # to hear of a signal while no Python code runs
+                cleanup.callback(signal.set_wakeup_fd, signal.set_wakeup_fd(writer))
+            yield
+
+    def _patrol(self, signals: int) -> None:
+        noticed, heard = inf, False
+        pipe = select.poll()
+        pipe.register(signals, select.POLLIN)
+        while True:
+            if pipe.poll(1000 * PATROL_SECONDS):
+                if not (numbers := os.read(signals, 64)):
+                    return
+                heard |= any(number in STOP_SIGNALS for number in numbers)
+                time.sleep(PATROL_SECONDS)
+            now = time.monotonic()
+            if not (self._interruptible and (heard or self._signalled or now >= self._stop_at)):
+                continue
+            noticed = min(noticed, now)
+            if self._overdue and self._last_resort and now - noticed > LAST_RESORT_SECONDS:
+                self._last_resort()
+            if now - noticed > GRACE_SECONDS:
+                self._overdue = True
+                signal.pthread_kill(threading.main_thread().ident or 0, signal.SIGUSR1)
+
     def _hear(self, number: int, _frame: FrameType | None) -> None:
         if self._signalled and number == signal.SIGINT:
             raise KeyboardInterrupt
         self._signalled = True
+        if self._overdue and self._interruptible:
+            raise Interrupted
 
 
 def working_seconds(walltime: float) -> float:
     """The wall time less a margin for the last round and its checkpoint."""
     return walltime - min(3 + walltime / 20, walltime / 2, 120)
+
+
+def seconds(duration: str | float) -> float:
+    """Seconds from 90, 90s, 15m, 2h, 1d, or SLURM's M:S, H:M:S and D-H:M:S."""
+    if isinstance(duration, Real) and float(duration) >= 0:
+        return float(duration)
+    text = str(duration).strip()
+    if match := re.fullmatch(r"(\d+\.?\d*) ?([smhd]?)", text):
+        return float(match[1]) * {"": 1, "s": 1, "m": 60, "h": 3600, "d": 86400}[match[2]]
+    if match := re.fullmatch(r"(?:(?:(\d+)-)?(\d+):)?(\d+):([0-5]?\d)", text):
+        days, hours, minutes, rest = (int(part or 0) for part in match.groups())
+        return float(((days * 24 + hours) * 60 + minutes) * 60 + rest)
+    raise ValueError(f"{text!r} is not a duration such as 90s, 15m, 2h or 1-12:00:00")
+
+
+def _is_main_thread() -> bool:
+    """Python delivers signals to no other."""
+    return threading.current_thread() is threading.main_thread()

@@ -3,7 +3,10 @@
 import subprocess
 import sys
 import time
+from collections.abc import Iterator
+from contextlib import contextmanager
 from functools import cache
+from typing import Any
 
 from finco_mpi.errors import InputError
 from finco_mpi.parallel.communicator import Communicator
@@ -34,13 +37,40 @@ def connect() -> Communicator:
             f"({str(error).splitlines()[0]}): {NO_LIBRARY_REMEDY}"
         ) from error
     if not mpi.would_abort_on_start():
-        world = mpi.MpiCommunicator()
+        world = mpi.whole_job()
         if world.size >= (launcher.size or launcher.rank + 1):  # else each would run alone
             return world
     raise InputError(
         f"the launcher does not match the MPI library: {mpi.library_version()} cannot join the "
         f"processes that were started by {launcher.name}: {MISMATCH_REMEDY}"
     )
+
+
+@contextmanager
+def ranks_of(comm: Any) -> Iterator[Communicator]:
+    """The ranks of a user's mpi4py communicator or, given None, those of the whole job."""
+    if comm is None:
+        world = connect()
+        with world.guard():
+            yield world
+        return
+    loaded = sys.modules.get("mpi4py.MPI")
+    if loaded is None or not isinstance(comm, loaded.Intracomm) or comm == loaded.COMM_NULL:
+        raise InputError(
+            f"comm: got {comm!r}. Give an mpi4py communicator that this rank belongs to, such as "
+            "MPI.COMM_SELF or one from Split."
+        )
+    if comm.Get_size() == 1:
+        yield Communicator()
+        return
+    from finco_mpi.parallel.mpi import MpiCommunicator
+
+    group = MpiCommunicator(comm)
+    try:
+        with group.guard():
+            yield group
+    finally:
+        group.free()
 
 
 def linger() -> None:

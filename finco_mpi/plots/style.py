@@ -34,7 +34,7 @@ def shown_rows(result: Result, most: int, fewest: int = 1) -> NDArray[np.intp]:
     _, rows = np.unique(result.t, return_index=True)
     if len(rows) < fewest:
         raise InputError(
-            f"this picture needs at least {fewest} times, and {result.path} has {len(rows)}. "
+            f"this picture needs at least {fewest} times, and {result.source} has {len(rows)}. "
             "Run with output.times (or periods) = { min = 0, max = ..., points = ... }."
         )
     return rows[np.linspace(0, len(rows) - 1, min(len(rows), most)).round().astype(int)]

@@ -16,6 +16,11 @@ log = logging.getLogger(__name__)
 LOCK_ATTEMPTS = 20  # a tenth of a second apart: a killed run's processes take a moment to go
 
 
+def refuse_same_file(source: Path | None, output: Path) -> None:
+    if source and os.path.exists(output) and os.path.exists(source) and output.samefile(source):
+        raise InputError(f"the output {output} is the input file: choose another")
+
+
 class Claim:
     """Every rank knows the paths; rank 0 alone acquires, publishes and releases."""
 

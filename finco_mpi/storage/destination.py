@@ -1,6 +1,5 @@
 """The way from a requested output path to a finished file, on all ranks together."""
 
-import json
 import logging
 from pathlib import Path
 from typing import Any, Self
@@ -11,11 +10,12 @@ from finco_mpi.problem.model import Run
 from finco_mpi.runfile import resolved_settings
 from finco_mpi.storage.checkpoint import Checkpoint, Group
 from finco_mpi.storage.claim import Claim
+from finco_mpi.storage.draft import open_draft
 from finco_mpi.storage.files import unique_name
-from finco_mpi.storage.identity import as_json, describe_differences
+from finco_mpi.storage.identity import describe_differences
 from finco_mpi.storage.result import open_result
 from finco_mpi.storage.trajectory_writer import write_trajectories
-from finco_mpi.storage.writer import write_frames
+from finco_mpi.storage.writer import Outcome, write_outcome
 from finco_mpi.version import VERSION
 
 log = logging.getLogger(__name__)
@@ -36,8 +36,7 @@ class Destination:
     def __enter__(self) -> Self:
         try:
             self.is_complete = self._world.on_root(self._acquire)
-            first = self._world.broadcast(as_json(self._settings))
-            self._world.on_each(lambda: self._check_rank(first))
+            self._world.on_each(self._claim.check_visible)
         except BaseException:
             self._claim.release()
             raise
@@ -53,21 +52,15 @@ class Destination:
         self._world.on_root(lambda: self._checkpoint.open(identity, resume=self._resume))
         return self._checkpoint
 
-    def publish(
-        self, groups: list[Group], reference_groups: list[Group] | None, chosen: dict[str, Any]
-    ) -> None:
+    def publish(self, outcome: Outcome, groups: list[Group]) -> None:
         world, run, checkpoint = self._world, self._run, self._checkpoint
         draft = checkpoint.folder / world.broadcast(unique_name("result", ".partial"))
-        attributes = {
-            "run_file": run.text,
-            "settings": as_json(self._settings),
-            "chosen_settings": as_json(chosen),
-            "method": run.method.name,
-            "ranks": world.size,
-        }
-        frames = checkpoint.frames(groups)
-        reference = None if reference_groups is None else checkpoint.frames(reference_groups)
-        world.on_root(lambda: write_frames(draft, run.output, attributes, frames, reference))
+
+        def write() -> None:
+            with open_draft(draft, "w") as file:
+                write_outcome(file, outcome)
+
+        world.on_root(write)
         if run.output.trajectories:
             pieces = world.on_root(lambda: checkpoint.trajectories(groups))
             write_trajectories(world, draft, run.output.times, pieces)
@@ -96,8 +89,3 @@ class Destination:
         with open_result(output) as result:
             if differences := describe_differences(result.settings, self._settings):
                 raise InputError(f"{output} holds a different run ({differences}): {remedy}")
-
-    def _check_rank(self, first_rank_settings: str) -> None:
-        self._claim.check_visible()
-        if differences := describe_differences(json.loads(first_rank_settings), self._settings):
-            raise InputError(f"rank {self._world.rank} has another run than rank 0: {differences}")

@@ -4,7 +4,19 @@ from typing import Any
 
 import h5py
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2  # the first had ψ on (t, x) as its only quantity
+
+# The axes of each quantity at one time. On coupled surfaces, "surface" comes before "x".
+QUANTITY_AXES: dict[str, tuple[str, ...]] = {
+    "psi": ("x",),
+    "projection": ("x",),
+    "density": ("x",),
+    "autocorrelation": (),
+    "acceleration": (),
+    "population": ("surface",),
+    "adiabatic_population": ("surface",),
+}
+COMPLEX_QUANTITIES = ("psi", "projection", "autocorrelation")
 
 # Every other group at the root is one of the method's tables.
 FIXED_GROUPS = ("diagnostics", "dropped", "reference", "trajectories", "warnings")
@@ -12,6 +24,16 @@ ROW = "row"  # the dimension of a table's columns
 
 # netCDF's mark for a dimension that has no coordinate.
 _BARE_DIMENSION = "This is a netCDF dimension but not a netCDF variable."
+
+
+def axes_of(name: str, dimensions: int) -> tuple[str, ...]:
+    """The axes of a quantity as it is stored, with time first."""
+    axes = QUANTITY_AXES[name]
+    if dimensions == 1 + len(axes):
+        return ("t", *axes)
+    if dimensions == 3 and axes == ("x",):
+        return ("t", "surface", "x")
+    raise ValueError(f"{name} has {dimensions - 1} axes at one time, expected {axes}")
 
 
 def label(dataset: h5py.Dataset, *scales: h5py.Dataset) -> h5py.Dataset:

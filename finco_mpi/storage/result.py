@@ -15,7 +15,9 @@ from numpy.typing import NDArray
 from finco_mpi.errors import InputError
 from finco_mpi.problem.model import Run
 from finco_mpi.runfile import make_run
-from finco_mpi.storage.layout import FIXED_GROUPS, FORMAT_VERSION, columns
+from finco_mpi.storage.files import unique_name
+from finco_mpi.storage.layout import FIXED_GROUPS, FORMAT_VERSION, axes_of, columns
+from finco_mpi.storage.quantities import ArrayOnDisk, Quantities, Reference, Values, require_open
 from finco_mpi.work import Table
 
 if TYPE_CHECKING:
@@ -27,41 +29,18 @@ class TimedWarning(NamedTuple):
     message: str
 
 
-class Wavefunctions:
-    """A (t, x) array that stays on disk: index it for a part, or `np.asarray` it for all."""
+class Result(Quantities):
+    """What a run computed. Arrays over time follow `t`, which is in the run file's order.
 
-    def __init__(self, dataset: h5py.Dataset) -> None:
-        self._dataset = dataset
-        self.shape: tuple[int, int] = dataset.shape
+    `path` is None for a result in memory. Pickling copies such a one, and opens a file again.
+    """
 
-    def __len__(self) -> int:
-        return self.shape[0]
-
-    def __getitem__(self, index: Any) -> NDArray[np.complex128]:
-        return self._dataset[index]
-
-    def __iter__(self) -> Iterator[NDArray[np.complex128]]:
-        return (self[row] for row in range(len(self)))
-
-    def __array__(self, dtype: Any = None, copy: bool | None = None) -> NDArray[Any]:
-        return np.asarray(self[:], dtype)
-
-
-class Reference(NamedTuple):
-    """The split-operator solution, and the result's relative L2 error against it."""
-
-    psi: Wavefunctions
-    error: NDArray[np.float64]
-
-
-class Result:
-    """An open result file. Arrays over time follow `t`, which is in the run file's order."""
-
-    def __init__(self, path: Path, file: h5py.File) -> None:
+    def __init__(self, path: Path | None, file: h5py.File) -> None:
+        super().__init__(file, "the result" if path is None else str(path), path is not None)
         self.path, self._file = path, file
+        self._full_path = path and path.absolute()  # the working directory may change
         self.x: NDArray[np.float64] = file["x"][:]
         self.t: NDArray[np.float64] = file["t"][:]
-        self.psi = Wavefunctions(file["psi"])
         self.trajectory_count: NDArray[np.int64] = file["trajectory_count"][:]
         self.diagnostics: dict[str, NDArray[np.float64]] = _read(file["diagnostics"])
         self.dropped: dict[str, NDArray[np.int64]] = _read(file["dropped"])
@@ -69,8 +48,8 @@ class Result:
         self.warnings = tuple(map(TimedWarning, file["warnings/t"][:].tolist(), texts))
         self.reference: Reference | None = None
         if "reference" in file:
-            psi, error = file["reference/psi"], file["reference/error"]
-            self.reference = Reference(Wavefunctions(psi), error[:])
+            source = f"the reference of {self.source}"
+            self.reference = Reference(file["reference"], source, path is not None)
         self.has_trajectories: bool = "trajectories" in file
         attributes = file.attrs
         self.run_text: str = attributes["run_file"]
@@ -86,7 +65,7 @@ class Result:
         """The method's short tables, such as "caustics". Each has a column "t"."""
         return {
             name: _read(item)
-            for name, item in self._file.items()
+            for name, item in self._open_file.items()
             if isinstance(item, h5py.Group) and name not in FIXED_GROUPS
         }
 
@@ -99,14 +78,15 @@ class Result:
         """The rows of /trajectories that belong to `t[time_index]`."""
         if not self.has_trajectories:
             raise InputError(
-                f"{self.path} holds no trajectories: run with output.trajectories = true"
+                f"{self.source} holds no trajectories: run with output.trajectories = true"
             )
         if not (isinstance(time_index, Integral) and -len(self.t) <= time_index < len(self.t)):
             raise InputError(
-                f"{self.path} has no time of index {time_index!r}: "
+                f"{self.source} has no time of index {time_index!r}: "
                 f"give a whole number from 0 to {len(self.t) - 1}"
             )
-        return range(*(int(self._file[f"trajectory_{e}"][time_index]) for e in ("start", "stop")))
+        file = self._open_file
+        return range(file["trajectory_start"][time_index], file["trajectory_stop"][time_index])
 
     def trajectories(
         self, time_index: int, names: Sequence[str] | None = None, *, rows: int = 2**16
@@ -117,25 +97,41 @@ class Result:
         if unknown := set(names or ()) - datasets.keys():
             raise InputError(f"no trajectory column {min(unknown)!r}; there are {list(datasets)}")
         parts = (slice(first, min(first + rows, span.stop)) for first in span[::rows])
-        return ({name: datasets[name][part] for name in names or datasets} for part in parts)
+        chosen = {name: ArrayOnDisk(datasets[name], self.source) for name in names or datasets}
+        return ({name: column[part] for name, column in chosen.items()} for part in parts)
 
     def to_xarray(self) -> "xarray.Dataset":
-        """Everything that lies on t and x, in memory. Needs the `xarray` extra."""
+        """Every array over time, in memory. Needs the `xarray` extra."""
         import xarray
 
-        variables: dict[str, Any] = {
-            "psi": (("t", "x"), self.psi[:]),
-            "trajectory_count": ("t", self.trajectory_count),
-        }
-        variables |= {name: ("t", values) for name, values in self.diagnostics.items()}
-        variables |= {f"dropped_{name}": ("t", values) for name, values in self.dropped.items()}
+        def labelled(arrays: dict[str, Values], prefix: str = "") -> dict[str, Any]:
+            return {prefix + name: (axes_of(name, a.ndim), a[:]) for name, a in arrays.items()}
+
+        series: dict[str, Any] = {"trajectory_count": self.trajectory_count} | self.diagnostics
+        series |= {f"dropped_{name}": values for name, values in self.dropped.items()}
+        variables = labelled(self.arrays)
         if self.reference is not None:
-            variables["reference_psi"] = ("t", "x"), self.reference.psi[:]
-            variables["reference_error"] = "t", self.reference.error
-        return xarray.Dataset(variables, {"t": self.t, "x": self.x}, dict(self._file.attrs))
+            variables |= labelled(self.reference.arrays, "reference_")
+            series["reference_error"] = self.reference.error
+        variables = {name: ("t", values) for name, values in series.items()} | variables
+        file = self._open_file
+        scales = {name: file[name][:] for name in ("t", "surface", "x") if name in file}
+        return xarray.Dataset(variables, scales, dict(file.attrs))
 
     def close(self) -> None:
-        self._file.close()
+        """Release the file. A result in memory has none, and stays readable."""
+        if self.path is not None:
+            self._file.close()
+
+    @property
+    def _open_file(self) -> h5py.File:
+        require_open(self._file, self.source)
+        return self._file
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        if self.path is None:
+            return open_image, (self._file.id.get_file_image(),)
+        return open_result, (self._full_path,)
 
     def __enter__(self) -> Self:
         return self
@@ -144,7 +140,8 @@ class Result:
         self.close()
 
     def __repr__(self) -> str:
-        return f"<Result {self.path}: {self.method}, {len(self.t)} times, {len(self.x)} points>"
+        sizes = f"{len(self.t)} times, {len(self.x)} points"
+        return f"<Result {self.path or 'in memory'}: {self.method}, {sizes}>"
 
 
 def open_result(path: str | os.PathLike[str]) -> Result:
@@ -164,6 +161,15 @@ def open_result(path: str | os.PathLike[str]) -> Result:
         return Result(path, file)
     except (OSError, KeyError) as error:
         raise InputError(f"{path} is not a readable finco result: {error}") from error
+
+
+def open_image(image: bytes) -> Result:
+    """A result in memory, from the bytes that its file would have."""
+    access = h5py.h5p.create(h5py.h5p.FILE_ACCESS)
+    access.set_fapl_core(backing_store=False)
+    access.set_file_image(image)
+    name = unique_name("image", "").encode()  # HDF5 takes files of one name for one file
+    return Result(None, h5py.File(h5py.h5f.open(name, h5py.h5f.ACC_RDONLY, fapl=access)))
 
 
 def _open(path: Path) -> h5py.File:

@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 from finco_mpi.parallel.communicator import Communicator
 from finco_mpi.storage.draft import open_draft, reserve_space
 from finco_mpi.storage.layout import add_row_dimension, label
-from finco_mpi.storage.spool import Piece
+from finco_mpi.storage.spool import Piece, joined
 from finco_mpi.work import Table
 
 Types = dict[str, str]  # column name: dtype
@@ -32,6 +32,19 @@ def write_trajectories(
         _write(world, draft, times, pieces[world.rank :: world.size])
     else:
         world.on_root(lambda: _write(Communicator(), draft, times, pieces))
+
+
+def write_table_of_trajectories(file: h5py.File, tables: list[Table]) -> None:
+    """For trajectories that are all in memory."""
+    table = joined(tables) if tables else {}
+    t = table.get("t", np.empty(0))
+    order = np.argsort(t, kind="stable")
+    starts = np.searchsorted(t[order], file["t"][:], "left")
+    stops = np.searchsorted(t[order], file["t"][:], "right")
+    types = {name: column.dtype.str for name, column in table.items()}
+    group = _create_columns(file, types, starts, stops, 1)
+    for name, column in table.items():
+        group[name][:] = column[order]
 
 
 def _write(
@@ -95,19 +108,26 @@ def _unite(first: Types, second: Types) -> Types:
 def _lay_out(
     draft: Path, types: Types, starts: NDArray[np.int64], stops: NDArray[np.int64], writers: int
 ) -> None:
-    rows = int(stops.max())
     with open_draft(draft, "r+") as file:
-        label(file.create_dataset("trajectory_start", data=starts), file["t"])
-        label(file.create_dataset("trajectory_stop", data=stops), file["t"])
-        group = file.create_group("trajectories", track_order=True)
-        group.attrs["writers"] = writers
-        row = add_row_dimension(group, rows)
-        for name, dtype in types.items():
-            early = h5py.h5p.create(h5py.h5p.DATASET_CREATE)
-            early.set_alloc_time(h5py.h5d.ALLOC_TIME_EARLY)
-            label(group.create_dataset(name, (rows,), dtype, dcpl=early, fill_time="never"), row)
+        _create_columns(file, types, starts, stops, writers)
     if writers > 1:
         reserve_space(draft)
+
+
+def _create_columns(
+    file: h5py.File, types: Types, starts: NDArray[np.int64], stops: NDArray[np.int64], writers: int
+) -> h5py.Group:
+    rows = int(stops.max())
+    label(file.create_dataset("trajectory_start", data=starts), file["t"])
+    label(file.create_dataset("trajectory_stop", data=stops), file["t"])
+    group = file.create_group("trajectories", track_order=True)
+    group.attrs["writers"] = writers
+    row = add_row_dimension(group, rows)
+    for name, dtype in types.items():
+        early = h5py.h5p.create(h5py.h5p.DATASET_CREATE)
+        early.set_alloc_time(h5py.h5d.ALLOC_TIME_EARLY)
+        label(group.create_dataset(name, (rows,), dtype, dcpl=early, fill_time="never"), row)
+    return group
 
 
 def _write_collectively(

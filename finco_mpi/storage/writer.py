@@ -2,51 +2,68 @@
 
 from collections import defaultdict
 from collections.abc import Iterable, Iterator
-from pathlib import Path
+from dataclasses import dataclass
 from typing import Any
 
 import h5py
 import numpy as np
 from numpy.typing import NDArray
 
-from finco_mpi.problem.model import Output
-from finco_mpi.storage.draft import open_draft
-from finco_mpi.storage.layout import FIXED_GROUPS, FORMAT_VERSION, add_row_dimension, label
+from finco_mpi.arrays import Reals
+from finco_mpi.problem.model import Run
+from finco_mpi.runfile import resolved_settings
+from finco_mpi.storage import layout
+from finco_mpi.storage.identity import as_json
+from finco_mpi.storage.layout import label
 from finco_mpi.storage.spool import joined
 from finco_mpi.version import VERSION
 from finco_mpi.work import Frame, Table
 
 Frames = Iterable[tuple[float, Frame]]  # one for each distinct time, in increasing order
-
-NOT_FINITE = "psi holds values that are not finite: do not use it"
-
-
-def write_frames(
-    path: Path, output: Output, attributes: dict[str, Any], frames: Frames, reference: Frames | None
-) -> None:
-    with open_draft(path, "w") as file:
-        file.attrs.update(attributes, format_version=FORMAT_VERSION, program_version=VERSION)
-        if output.period is not None:
-            file.attrs["period"] = output.period
-        for name, values in (("t", output.times), ("x", output.x)):
-            scale = file.create_dataset(name, data=values, dtype=np.float64)
-            scale.make_scale(name)
-            scale.attrs["units"] = "a.u."
-        warnings = _write_result(file, output.times, frames)
-        if reference is not None:
-            warnings += _write_reference(file, output.times, reference)
-        warnings.sort(key=lambda warning: warning[0])
-        columns: Table = {
-            "t": np.array([t for t, _ in warnings], np.float64),
-            "message": np.array([text for _, text in warnings], h5py.string_dtype()),
-        }
-        _write_table(file, "warnings", columns)
+Warnings = list[tuple[float, str]]
 
 
-def _write_result(
-    file: h5py.File, times: NDArray[np.float64], frames: Frames
-) -> list[tuple[float, str]]:
-    psi = _create_psi(file)
+@dataclass(frozen=True)
+class Outcome:
+    """A solved run, ready to be written."""
+
+    run: Run
+    chosen: dict[str, Any]  # the settings that the method chose for itself
+    ranks: int
+    frames: Frames
+    reference: Frames | None  # the grid's frames, if they were asked for
+
+
+def write_outcome(file: h5py.File, outcome: Outcome) -> None:
+    run, output = outcome.run, outcome.run.output
+    file.attrs.update(
+        format_version=layout.FORMAT_VERSION,
+        program_version=VERSION,
+        run_file=run.text,
+        settings=as_json(resolved_settings(run)),
+        chosen_settings=as_json(outcome.chosen),
+        method=run.method.name,
+        ranks=outcome.ranks,
+    )
+    if output.period is not None:
+        file.attrs["period"] = output.period
+    for name, values in (("t", output.times), ("x", output.x)):
+        scale = file.create_dataset(name, data=values, dtype=np.float64)
+        scale.make_scale(name)
+        scale.attrs["units"] = "a.u."
+    warnings = _write_result(file, output.times, outcome.frames)
+    if outcome.reference is not None:
+        warnings += _write_reference(file, output.times, outcome.reference)
+    warnings.sort(key=lambda warning: warning[0])
+    columns: Table = {
+        "t": np.array([t for t, _ in warnings], np.float64),
+        "message": np.array([text for _, text in warnings], h5py.string_dtype()),
+    }
+    _write_table(file, "warnings", columns)
+
+
+def _write_result(file: h5py.File, times: Reals, frames: Frames) -> Warnings:
+    quantities = _Quantities(file)
     counts = np.zeros(len(times), np.int64)
     series: dict[str, dict[str, NDArray[Any]]] = {
         "diagnostics": defaultdict(lambda: np.full(len(times), np.nan)),
@@ -54,8 +71,7 @@ def _write_result(
     }
     tables, warnings = defaultdict(list), []
     for t, frame, rows in _placed(times, frames):
-        for row in rows:
-            psi[row] = frame.psi
+        quantities.write(frame, rows)
         counts[rows] = frame.trajectory_count
         for kind, values in (("diagnostics", frame.diagnostics), ("dropped", frame.dropped)):
             for name, value in values.items():
@@ -70,31 +86,65 @@ def _write_result(
         for name, column in named.items():
             label(group.create_dataset(name, data=column), file["t"])
     for name, parts in tables.items():
-        if name in FIXED_GROUPS:
+        if name in (*layout.FIXED_GROUPS, *layout.QUANTITY_AXES):
             raise ValueError(f"a table may not be named {name!r}")
         _write_table(file, name, joined(parts))
     return warnings
 
 
-def _write_reference(
-    file: h5py.File, times: NDArray[np.float64], frames: Frames
-) -> list[tuple[float, str]]:
+def _write_reference(file: h5py.File, times: Reals, frames: Frames) -> Warnings:
     group = file.create_group("reference")
-    psi, errors, warnings = _create_psi(group), np.empty(len(times)), []
+    quantities, warnings = _Quantities(group), []
     for t, frame, rows in _placed(times, frames):
-        for row in rows:
-            psi[row] = frame.psi
-        with np.errstate(all="ignore"):
-            difference = np.linalg.norm(file["psi"][rows[0]] - frame.psi)
-            errors[rows] = difference / np.linalg.norm(frame.psi)
+        quantities.write(frame, rows)
         warnings += [(t, f"reference: {text}") for text in _warnings(frame)]
-    label(group.create_dataset("error", data=errors), file["t"])
+    errors = {name: _errors(file[name], group[name]) for name in group if name in file}
+    by_name = group.create_group("errors")
+    for name, values in errors.items():
+        label(by_name.create_dataset(name, data=values), file["t"])
+    headline = errors.get("psi", np.max(list(errors.values()), axis=0))
+    label(group.create_dataset("error", data=headline), file["t"])
     return warnings
 
 
-def _placed(
-    times: NDArray[np.float64], frames: Frames
-) -> Iterator[tuple[float, Frame, NDArray[np.intp]]]:
+def _errors(found: h5py.Dataset, exact: h5py.Dataset) -> Reals:
+    """Relative L2 distances. A lone number may pass through 0, so its r.m.s. is its measure."""
+    with np.errstate(all="ignore"):
+        if exact.ndim == 1:
+            return abs(found[:] - exact[:]) / np.sqrt(np.mean(abs(exact[:]) ** 2))
+        pairs = zip(found, exact, strict=True)
+        return np.array([np.linalg.norm(one - true) / np.linalg.norm(true) for one, true in pairs])
+
+
+class _Quantities:
+    """One dataset for each of the first frame's arrays. Every frame must have the same."""
+
+    def __init__(self, group: h5py.Group) -> None:
+        self._group = group
+        self._datasets: dict[str, h5py.Dataset] = {}
+
+    def write(self, frame: Frame, rows: NDArray[np.intp]) -> None:
+        shapes = {name: np.shape(values) for name, values in frame.arrays.items()}
+        if not self._datasets:
+            self._datasets = {name: self._create(name, shape) for name, shape in shapes.items()}
+        expected = {name: dataset.shape[1:] for name, dataset in self._datasets.items()}
+        if shapes != expected:
+            raise ValueError(f"a frame holds {shapes}, expected {expected}")
+        for name, dataset in self._datasets.items():
+            values = np.asarray(frame.arrays[name]).astype(dataset.dtype, casting="same_kind")
+            for row in rows:
+                dataset[row] = values
+
+    def _create(self, name: str, shape: tuple[int, ...]) -> h5py.Dataset:
+        file, axes = self._group.file, layout.axes_of(name, 1 + len(shape))
+        if "surface" in axes and "surface" not in file:
+            file.create_dataset("surface", data=np.arange(shape[0])).make_scale("surface")
+        scales = [file[axis] for axis in axes]
+        dtype = np.complex128 if name in layout.COMPLEX_QUANTITIES else np.float64
+        return label(self._group.create_dataset(name, [len(s) for s in scales], dtype), *scales)
+
+
+def _placed(times: Reals, frames: Frames) -> Iterator[tuple[float, Frame, NDArray[np.intp]]]:
     """Each frame with the rows at which its time was asked for."""
     order = np.argsort(times, kind="stable")
     distinct, starts = np.unique(times[order], return_index=True)
@@ -104,17 +154,14 @@ def _placed(
         yield t, frame, rows
 
 
-def _warnings(frame: Frame) -> tuple[str, ...]:
-    return frame.warnings if np.isfinite(frame.psi).all() else (*frame.warnings, NOT_FINITE)
-
-
-def _create_psi(group: h5py.Group) -> h5py.Dataset:
-    t, x = group.file["t"], group.file["x"]
-    return label(group.create_dataset("psi", (len(t), len(x)), np.complex128), t, x)
+def _warnings(frame: Frame) -> list[str]:
+    broken = [name for name, values in frame.arrays.items() if not np.isfinite(values).all()]
+    unusable = [f"{name} holds values that are not finite: do not use it" for name in broken]
+    return [*frame.warnings, *unusable]
 
 
 def _write_table(file: h5py.File, name: str, table: Table) -> None:
     group = file.create_group(name, track_order=True)
-    row = add_row_dimension(group, len(table["t"]))
+    row = layout.add_row_dimension(group, len(table["t"]))
     for column, values in table.items():
         label(group.create_dataset(column, data=values), row)

@@ -2,16 +2,16 @@ import signal
 
 import pytest
 
-from finco_mpi.parallel.stopping import Urge, Watch, working_seconds
+from finco_mpi.parallel.stopping import Request, Watch, working_seconds
 
 
 @pytest.mark.parametrize("number", [signal.SIGUSR1, signal.SIGTERM, signal.SIGINT])
-def test_a_signal_on_any_rank_urges_a_stop(number):
+def test_a_signal_on_any_rank_requests_a_stop(number):
     watch, earlier = Watch(), signal.getsignal(number)
     with watch.listening():
-        assert watch.urge(rank=5) is Urge.GO_ON
+        assert watch.request(rank=5) is Request.GO_ON
         signal.raise_signal(number)
-        assert watch.urge(rank=5) is Urge.STOP
+        assert watch.request(rank=5) is Request.STOP
     assert signal.getsignal(number) == earlier
 
 
@@ -23,8 +23,8 @@ def test_a_second_ctrl_c_interrupts_at_once():
 
 
 def test_only_the_first_ranks_clock_counts():
-    assert [Watch(walltime=0).urge(rank) for rank in (0, 1)] == [Urge.STOP, Urge.GO_ON]
-    assert [Watch(interval=0).urge(rank) for rank in (0, 1)] == [Urge.SAVE, Urge.GO_ON]
+    assert [Watch(walltime=0).request(rank) for rank in (0, 1)] == [Request.STOP, Request.GO_ON]
+    assert [Watch(interval=0).request(rank) for rank in (0, 1)] == [Request.SAVE, Request.GO_ON]
 
 
 def test_the_margin_before_the_wall_time():

@@ -5,6 +5,6 @@ import pytest
 
 @pytest.fixture(scope="session")
 def world():
-    from finco_mpi.parallel.mpi import MpiCommunicator
+    from finco_mpi.parallel.mpi import whole_job
 
-    return MpiCommunicator()
+    return whole_job()

@@ -2,8 +2,8 @@ import numpy as np
 import pytest
 
 from finco_mpi import InputError
-from finco_mpi.parallel.rounds import Hand
-from finco_mpi.parallel.stopping import Urge
+from finco_mpi.parallel.rounds import RankQueue
+from finco_mpi.parallel.stopping import Request
 from finco_mpi.work import Share, Stage, run_in_process
 
 pytestmark = pytest.mark.mpi
@@ -12,12 +12,12 @@ pytestmark = pytest.mark.mpi
 def work_off(world, stage):
     """The totals, and each rank's tiles after each deal. All tiles start on the last rank."""
     tiles = stage.tiles if world.rank == world.size - 1 else stage.tiles[:0]
-    hand, hands = Hand(world, stage, tiles, keep=lambda table: None), []
-    while (census := hand.census(Urge.GO_ON)).waiting:
-        hand.deal(census)
-        hands.append(world.stack(np.array([len(hand.queue)]))[:, 0])
-        hand.play(3600.0)
-    return hand.totals(), hands
+    queue, sizes_dealt = RankQueue(world, stage, tiles, keep=lambda table: None), []
+    while (state := queue.state(Request.GO_ON)).waiting:
+        queue.deal(state)
+        sizes_dealt.append(world.stack(np.array([len(queue.tiles)]))[:, 0])
+        queue.work(3600.0)
+    return queue.totals(), sizes_dealt
 
 
 def lopsided_tree(tiles):
@@ -33,11 +33,11 @@ def lopsided_tree(tiles):
 
 
 @pytest.mark.parametrize("roots", [0, 1, 9])
-def test_totals_match_one_process_and_hands_stay_even(world, monkeypatch, roots):
+def test_totals_match_one_process_and_queues_stay_even(world, monkeypatch, roots):
     monkeypatch.setattr("finco_mpi.parallel.mpi.MESSAGE_BYTES", 40)  # many pieces a message
     stage = Stage("tree", np.arange(1.0, 1 + roots)[:, None], lopsided_tree, batch=16)
-    (totals, hands), expected = work_off(world, stage), run_in_process(stage)
-    assert all(np.ptp(sizes) <= 1 for sizes in hands)
+    (totals, sizes_dealt), expected = work_off(world, stage), run_in_process(stage)
+    assert all(np.ptp(sizes) <= 1 for sizes in sizes_dealt)
     assert totals.sums.keys() == expected.sums.keys()
     if roots:
         assert totals.sums["count"] == expected.sums["count"] > 100

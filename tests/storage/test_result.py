@@ -29,7 +29,7 @@ def test_layout_as_plain_h5py_sees_it(undisturbed):
         assert file["psi"].dtype == np.complex128
         assert [axis[0].name for axis in file["psi"].dims] == ["/t", "/x"]
         assert abs(file["psi"][:] - exact(parse_run(RUN_FILE))).max() < 1e-9
-        assert file.attrs["format_version"] == 1
+        assert file.attrs["format_version"] == 2
         assert file.attrs["run_file"] == RUN_FILE
         assert file.attrs["program_version"] == finco_mpi.__version__
         assert file.attrs["ranks"] == 1
@@ -113,7 +113,7 @@ def test_refuses_what_it_cannot_read(folder):
     Path("cut.h5").write_bytes(SAMPLE.read_bytes()[:5000])
     h5py.File("foreign.h5", "w").close()
     with h5py.File(shutil.copy(SAMPLE, "future.h5"), "r+") as file:
-        file.attrs["format_version"] = 2
+        file.attrs["format_version"] = 3
     Path("stopped.h5.checkpoint").mkdir()
     complaints = {"cut": "not a readable", "foreign": "not a readable", "future": "upgrade"}
     for name, complaint in (complaints | {"stopped": "--resume"}).items():

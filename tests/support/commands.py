@@ -122,16 +122,20 @@ def all_trajectories(result, time_index):
 
 def assert_same_result(path, expected_path):
     with open_result(path) as result, open_result(expected_path) as expected:
-        assert abs(result.psi[:] - expected.psi[:]).max() < 1e-10
-        assert result.trajectory_count.tolist() == expected.trajectory_count.tolist()
-        assert result.warnings == expected.warnings
-        assert result.tables.keys() == expected.tables.keys()
-        assert result.has_trajectories == expected.has_trajectories
-        pairs = [(result.dropped, expected.dropped), (result.diagnostics, expected.diagnostics)]
-        pairs += [(table, expected.tables[name]) for name, table in result.tables.items()]
-        if expected.has_trajectories:
-            for index in np.flatnonzero(expected.trajectory_count):
-                pairs.append((all_trajectories(result, index), all_trajectories(expected, index)))
+        assert_equal_results(result, expected)
+
+
+def assert_equal_results(result, expected):
+    assert abs(result.psi[:] - expected.psi[:]).max() < 1e-10
+    assert result.trajectory_count.tolist() == expected.trajectory_count.tolist()
+    assert result.warnings == expected.warnings
+    assert result.tables.keys() == expected.tables.keys()
+    assert result.has_trajectories == expected.has_trajectories
+    pairs = [(result.dropped, expected.dropped), (result.diagnostics, expected.diagnostics)]
+    pairs += [(table, expected.tables[name]) for name, table in result.tables.items()]
+    if expected.has_trajectories:
+        for index in np.flatnonzero(expected.trajectory_count):
+            pairs.append((all_trajectories(result, index), all_trajectories(expected, index)))
     for table, expected_table in pairs:
         assert table.keys() == expected_table.keys()
         for name, column in table.items():

@@ -1,0 +1,47 @@
+"""A run that touches no file, and so cannot be resumed."""
+
+import operator
+
+from finco_mpi.execution.plan import Series, make_plan, require_agreement
+from finco_mpi.parallel.communicator import Communicator
+from finco_mpi.parallel.rounds import RankQueue
+from finco_mpi.parallel.stopping import Watch
+from finco_mpi.problem.model import Run
+from finco_mpi.progress import Progress
+from finco_mpi.storage.image import make_image
+from finco_mpi.storage.writer import Frames, Outcome
+from finco_mpi.work import Frame, Stage, Table, Totals
+
+
+def solve_in_memory(run: Run, world: Communicator, progress: Progress) -> bytes:
+    """Every rank calls this alike, and gets the bytes that the result's file would have."""
+    require_agreement(world, run, None)
+    result, reference = make_plan(run, world, Watch())
+    exact = None if reference is None else _solve(reference, world, progress)[0]
+    frames, my_trajectories = _solve(result, world, progress)
+    trajectories = world.merge(my_trajectories, operator.add)
+    outcome = Outcome(run, result.method.chosen_settings(), world.size, frames, exact)
+    return world.on_root(lambda: make_image(outcome, trajectories))
+
+
+def _solve(series: Series, world: Communicator, progress: Progress) -> tuple[Frames, list[Table]]:
+    """All frames, and the trajectories that this rank computed."""
+    frames: list[tuple[float, Frame]] = []
+    trajectories: list[Table] = []
+
+    def keep(table: Table) -> None:
+        if series.keeps_trajectories and table and len(table["t"]):
+            trajectories.append({name: column.copy() for name, column in table.items()})
+
+    def run_stage(stage: Stage) -> Totals:
+        queue = RankQueue(world, stage, stage.tiles[world.rank :: world.size], keep)
+        for state in queue.rounds():
+            progress.round(stage.name, state.waiting, state.seconds_left)
+        return queue.totals()
+
+    with progress.series(series.name, [group.times for group in series.groups], 0):
+        for group in series.groups:
+            solved = series.method.solve(group.times.copy(), run_stage)
+            frames += zip(group.times.tolist(), solved, strict=True)
+            progress.group_done()
+    return frames, trajectories

@@ -1,0 +1,100 @@
+"""The named arrays of a result, and of its reference."""
+
+from collections.abc import Iterator
+from typing import Any
+
+import h5py
+import numpy as np
+from numpy.lib.mixins import NDArrayOperatorsMixin
+from numpy.typing import NDArray
+
+from finco_mpi.arrays import Reals
+from finco_mpi.errors import InputError
+from finco_mpi.storage.layout import QUANTITY_AXES
+
+
+class MissingQuantity(InputError, AttributeError):
+    """Also an `AttributeError`, so that `hasattr(result, "psi")` answers."""
+
+
+def require_open(item: h5py.HLObject, source: object) -> None:
+    if not item.id.valid:
+        raise InputError(
+            f"{source} is closed. Read from it inside the `with` block, "
+            "or open it again with open_result."
+        )
+
+
+class ArrayOnDisk(NDArrayOperatorsMixin):
+    """Index it to read a part. NumPy's functions and arithmetic read all of it."""
+
+    def __init__(self, dataset: h5py.Dataset, source: str) -> None:
+        self._dataset, self._source = dataset, source
+        self.shape: tuple[int, ...] = dataset.shape
+        self.ndim, self.dtype = len(self.shape), dataset.dtype
+
+    def __len__(self) -> int:
+        return self.shape[0]
+
+    def __getitem__(self, index: Any) -> NDArray[Any]:
+        require_open(self._dataset, self._source)
+        return self._dataset[index]
+
+    def __iter__(self) -> Iterator[NDArray[Any]]:
+        return (self[row] for row in range(len(self)))
+
+    def __array__(self, dtype: Any = None, copy: bool | None = None) -> NDArray[Any]:
+        return np.asarray(self[:], dtype)
+
+
+Values = NDArray[Any] | ArrayOnDisk
+
+
+class _Named:
+    """Offers the quantity of the same name as an attribute."""
+
+    def __set_name__(self, _owner: type, name: str) -> None:
+        self._name = name
+
+    def __get__(self, holder: "Quantities | None", _owner: type) -> Any:
+        if holder is None:
+            return self
+        if self._name not in holder.arrays:
+            raise MissingQuantity(
+                f"{holder.source} holds {', '.join(holder.arrays)}, and no {self._name}. "
+                "Choose what a run computes with output.quantities."
+            )
+        return holder.arrays[self._name]
+
+
+class Quantities:
+    """`arrays` holds those that the run computed. Each has time as its first axis."""
+
+    psi = _Named()
+    projection = _Named()
+    density = _Named()
+    autocorrelation = _Named()
+    acceleration = _Named()
+    population = _Named()
+    adiabatic_population = _Named()
+
+    def __init__(self, group: h5py.Group, source: str, on_disk: bool) -> None:
+        self.source = source  # what messages call it
+        self.arrays: dict[str, Values] = {
+            name: ArrayOnDisk(group[name], source) if on_disk and "x" in axes else group[name][:]
+            for name, axes in QUANTITY_AXES.items()
+            if name in group
+        }
+
+
+class Reference(Quantities):
+    """The grid solution, and the result's relative L2 distance from it at each time.
+
+    `errors` has that of each quantity. `error` is that of ψ or, without ψ, the largest.
+    """
+
+    def __init__(self, group: h5py.Group, source: str, on_disk: bool) -> None:
+        super().__init__(group, source, on_disk)
+        self.error: Reals = group["error"][:]
+        by_name = group.get("errors", {"psi": self.error})  # format 1 has ψ alone
+        self.errors: dict[str, Reals] = {name: by_name[name][:] for name in by_name}
