@@ -43,7 +43,7 @@ def autocorrelation(result: Result) -> Complexes:
     parts = []
     for rows, psi in frames.blocks(result):
         parts.append(psi @ start.conj() * step)
-        if "t" in result.problem.system.potential.variables:  # else ψ is no faster here than at 0
+        if result.problem.system.is_driven:  # else ψ is no faster here than at 0
             frames.require_resolved(result, result.t[rows], psi * abs(start), 0.0)
     return np.concatenate(parts)
 
@@ -51,7 +51,7 @@ def autocorrelation(result: Result) -> Complexes:
 def spectrum(result: Result) -> Spectrum:
     """The transform of the autocorrelation under a cos² window. Needs even times from 0."""
     system = result.problem.system
-    if "t" in system.potential.variables:
+    if system.is_driven:
         raise InputError(
             "system.potential: it depends on t, so it has no energy levels for a spectrum to "
             "show. The autocorrelation is still defined."

@@ -31,7 +31,7 @@ def expectation_values(result: Result) -> dict[str, Reals]:
         potential = _mean(np.where(density > 0, heights, 0), density)
 
         typical: Reals | float = hypot(initial.momentum, initial.momentum_spread) * (t == 0)
-        if "t" not in system.potential.variables:
+        if not system.is_driven:
             typical = np.sqrt(2 * system.mass * np.fmax(start - potential, 0))
         # A grid that cuts through the packet makes short waves, and a coarse one miscounts it.
         cut = np.maximum(density[:, 0], density[:, -1]) > frames.MOST_MISSING * density.max(axis=1)

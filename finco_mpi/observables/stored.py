@@ -7,10 +7,10 @@ from functools import cached_property
 import numpy as np
 
 from finco_mpi.errors import InputError
-from finco_mpi.methods.setting import Setting
+from finco_mpi.landscape.landscape import Landscape
 from finco_mpi.problem.model import Run
 from finco_mpi.storage.result import Result
-from finco_mpi.trajectories.flow import EndPoints, Flow
+from finco_mpi.trajectories.flow import EndPoints, Flow, integrator_for
 from finco_mpi.trajectories.integrator import Batch
 from finco_mpi.trajectories.manifold import manifolds
 from finco_mpi.trajectories.state import BRANCH, KINETIC, PHASE, PZ, TIME, P, Q, S, Z
@@ -72,7 +72,7 @@ class Stored:
 
 def flows_of(run: Run, guided: bool = True) -> list[Flow]:
     """On the classical sheet, for each term of the initial state."""
-    integrator = Setting(run).integrator
+    integrator = integrator_for(Landscape(run))
     paper = run.method.selection == "filters"
     return [
         Flow(integrator, term, guided, paper_phase=paper)
