@@ -46,6 +46,12 @@ class ArrayOnDisk(NDArrayOperatorsMixin):
     def __array__(self, dtype: Any = None, copy: bool | None = None) -> NDArray[Any]:
         return np.asarray(self[:], dtype)
 
+    def __array_ufunc__(self, ufunc: np.ufunc, method: str, *inputs: Any, **options: Any) -> Any:
+        if any(isinstance(target, ArrayOnDisk) for target in options.get("out", ())):
+            return NotImplemented  # the file is never written to
+        arrays = (item[:] if isinstance(item, ArrayOnDisk) else item for item in inputs)
+        return getattr(ufunc, method)(*arrays, **options)
+
 
 Values = NDArray[Any] | ArrayOnDisk
 

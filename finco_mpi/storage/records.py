@@ -27,6 +27,8 @@ def encode(value: Any) -> bytes:
     body = bytearray()
 
     def describe(item: Any) -> Any:
+        if isinstance(item, complex | np.complexfloating):  # JSON has none
+            item = np.array(item)
         if isinstance(item, np.generic):
             return item.item()
         if not isinstance(item, np.ndarray) or item.dtype.kind not in "biufc":
