@@ -13,8 +13,9 @@ from finco_mpi.landscape.level_shift import bounce_phase
 
 
 class Signs:
-    def __init__(self, landscape: Landscape) -> None:
-        self.landscape, self.run = landscape, landscape.run
+    def __init__(self, landscape: Landscape, misfit: float = 0.0) -> None:
+        """`misfit` is that of a sum of Gaussians that stands for the initial state."""
+        self.landscape, self.run, self.misfit = landscape, landscape.run, misfit
 
     @cached_property
     def _wall_phase(self) -> float:
@@ -40,6 +41,8 @@ class Signs:
         signs["barrier_leak"] = 0.0 if hopped else self._leaked(t)
         phase = float(abs(self.landscape.level_shift(self.landscape.packet.energy)) * t)
         signs["missing_phase"] = self._wall_phase * bool(t) + phase * (not shifted)
+        if self.misfit:
+            signs["expansion_residual"] = self.misfit
         if shifted:
             signs["level_shift"] = phase
         if self.landscape.obstacle is not None:

@@ -27,6 +27,10 @@ SIGNS = {
     "barrier_leak": (1.0, "the method leaves out some tunnelling or quantum reflection"),
     "barrier_contact": (0.6, "the packet is still on the barrier: ask for a later time"),
     "restart_error": (1.0, "the errors of many stretches of time have added up"),
+    "expansion_residual": (1.0, "a sum of Gaussians does not quite fit the wave"),
+    "flight_error": (1.0, "the flights on the single surfaces are in doubt"),
+    "leg_error": (1.0, "small errors of the trajectories' phases have added up"),
+    "start_error": (1.0, "the sum over energies does not give back the initial state"),
     "missing_phase": (1.0, "the method leaves out a phase of the next order in ħ"),
     "level_shift": (0.1, "quantum corrections to the levels have added up to a large phase"),
 }

@@ -1,12 +1,12 @@
 """The natural units of a problem, so that no setting depends on the user's."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from math import isfinite, sqrt, tau
 
 import numpy as np
 
 from finco_mpi.problem.model import InitialState, System
-from finco_mpi.problem.orbit import central_period, turning_points
+from finco_mpi.problem.orbit import period_through, turning_points
 from finco_mpi.problem.packet import Packet
 
 
@@ -30,7 +30,7 @@ def natural_scales(
     start = float(system.potential(initial.position).real)
     kinetic = max(packet.energy - start, 0.0)
     for momentum in (sqrt(2 * system.mass * kinetic), initial.momentum):
-        period = central_period(system, replace(initial, momentum=momentum))
+        period = period_through(system, initial.position, momentum, initial.position_spread)
         if period is not None:
             energy = start + momentum**2 / (2 * system.mass)
             left, right = turning_points(system, initial.position, energy)

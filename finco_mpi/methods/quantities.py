@@ -1,0 +1,42 @@
+"""The requested quantities of a wavefunction in one coordinate."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from finco_mpi.arrays import Complexes, Reals
+from finco_mpi.landscape.channels import adiabats, potential_matrix
+from finco_mpi.problem.model import Run
+
+
+def from_wavefunction(
+    run: Run, t: float, x: Reals, psi: Complexes, shown: Complexes, weights: Reals | None = None
+) -> dict[str, NDArray[Any]]:
+    """A frame's arrays. `psi` lies on points x that hold and resolve it, and `shown` on output.x.
+
+    Both may have a first axis for the surface. Uneven points need their `weights` in an integral.
+    """
+    system, wanted = run.system, run.output.quantities
+    weights = np.full(len(x), x[1] - x[0]) if weights is None else weights
+    waves, inside = np.atleast_2d(psi), (system.domain[0] < x) & (x < system.domain[1])
+    arrays: dict[str, NDArray[Any]] = {}
+    for name in wanted:
+        if name in ("psi", "projection"):
+            arrays[name] = shown
+        elif name == "density":
+            arrays[name] = abs(shown) ** 2
+        elif name == "autocorrelation":
+            start = np.nan_to_num(np.where(inside, run.initial.psi(x), 0))
+            arrays[name] = np.asarray(np.vdot(start * weights, waves[run.initial.surface]), complex)
+        elif name == "acceleration":
+            force = -np.nan_to_num(potential_matrix(system, x[inside], 1, t))
+            near = waves[:, inside]
+            mean = np.einsum("x,ax,xab,bx->", weights[inside], near.conj(), force, near)
+            arrays[name] = np.asarray(mean.real / system.mass)
+    if system.surfaces > 1 or "population" in wanted:
+        arrays["population"] = abs(waves) ** 2 @ weights
+    if system.surfaces > 1:
+        states = adiabats(potential_matrix(system, x, 0, t))[1]
+        arrays["adiabatic_population"] = abs(np.einsum("xsa,sx->ax", states, waves)) ** 2 @ weights
+    return arrays
