@@ -10,10 +10,10 @@ from typing import Any
 
 import llvmlite.binding as llvm
 import numba
+from finco_mpi.trajectories.codegen import Program
 
 from finco_mpi.kernels import series
 from finco_mpi.kernels.jit import OPTIONS, load_generated
-from finco_mpi.trajectories.codegen import Program
 from finco_mpi.trajectories.integrator import Integrator
 from finco_mpi.trajectories.state import TIME
 

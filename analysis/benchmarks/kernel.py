@@ -5,6 +5,7 @@ from dataclasses import replace
 from functools import partial
 
 import numpy as np
+from finco_mpi.trajectories.codegen import generate
 
 from benchmarks import arithmetic
 from benchmarks.bench import Bench, morse_at
@@ -13,7 +14,6 @@ from benchmarks.markdown import section, table
 from finco_mpi.arrays import Reals
 from finco_mpi.kernels.lanes import LANES
 from finco_mpi.methods.finco.method import Finco
-from finco_mpi.trajectories.codegen import generate
 from finco_mpi.trajectories.integrator import Integrator
 from finco_mpi.work import run_in_process
 

@@ -1,87 +1,154 @@
-"""Compile with numba, through a disk cache that is never stale and never required."""
+"""Kernels: Python functions that run as machine code, compiled once and then loaded from the cache.
 
+A kernel takes C-contiguous arrays, numbers, and tuples or named tuples of these, and returns None
+or an int. It may index arrays (unchecked, and without slices), use `if`, `while` and `for`, and
+call helpers and the functions in `compiler.library`. A variable keeps the type of its first value.
+"""
+
+import ctypes
 import hashlib
-import importlib.util
-import pickle
-import sys
-import uuid
-from collections.abc import Callable
-from functools import cache
+import threading
+from collections.abc import Callable, Iterator
+from enum import EnumMeta
+from functools import cache, update_wrapper
 from pathlib import Path
-from types import ModuleType
-from typing import Any
+from types import FunctionType, ModuleType
+from typing import Any, TypeVar
 
-import llvmlite.binding as llvm
-import numba
+import numpy as np
 
-from finco_mpi.kernels.cache import cache_directory, scratch_directory
+from finco_mpi.kernels.cache import read_entry, write_entry
+from finco_mpi.kernels.lanes import LANES
 
-# Without numba's runtime, kernels cannot allocate, and pay nothing for reference counts.
-OPTIONS: dict[str, Any] = {"error_model": "numpy", "fastmath": {"contract"}, "_nrt": False}
+ENTRY = "finco_kernel"  # the one symbol of an object file
+Kind = Any  # a number's type, an array's (dtype, dimensions), or a tuple's (type, kinds)
+_Function = TypeVar("_Function", bound=Callable[..., Any])
+_ONE_AT_A_TIME = threading.Lock()
 
-# For functions that are compiled into their callers.
-_INLINE: dict[str, Any] = {
-    "forceinline": True,
-    "no_cpython_wrapper": True,
-    "no_cfunc_wrapper": True,
-}
-helper: Callable[[Callable[..., Any]], Callable[..., Any]] = numba.njit(**_INLINE, **OPTIONS)
+
+def helper(function: _Function) -> _Function:
+    """Let kernels call a function. From Python it runs as it stands."""
+    vars(function)["is_helper"] = True
+    return function
+
+
+class Kernel:
+    def __init__(self, function: Callable[..., int | None]) -> None:
+        self.function = function
+        self._loaded: dict[tuple[Kind, ...], Any] = {}
+        update_wrapper(self, function)
+
+    def __call__(self, *arguments: Any) -> int:
+        words: list[int | float] = []
+        kinds = tuple([_flatten(argument, words) for argument in arguments])
+        if kinds not in self._loaded:
+            with _ONE_AT_A_TIME:
+                self._loaded[kinds] = _link(self.machine_code(kinds), words)
+        return int(self._loaded[kinds](*words))
+
+    def machine_code(self, kinds: tuple[Kind, ...]) -> bytes:
+        name = self.function.__name__
+        facts = [_toolchain(), *_describe((self.function, kinds), set())]
+        key = f"{name.strip('_')}-{hashlib.sha256(repr(facts).encode()).hexdigest()[:24]}"
+        if (code := read_entry(key)) is None:
+            from finco_mpi.kernels.compiler.entry import machine_code
+
+            code = machine_code(self.function, kinds, ENTRY, _target_machine())
+            write_entry(key, code)
+        return code
+
+
+compiled = Kernel
+
+
+def _flatten(value: Any, words: list[int | float]) -> Kind:
+    """Append the machine words that stand for a value, and say how to read them."""
+    if isinstance(value, np.ndarray):
+        if not value.flags.c_contiguous:
+            raise ValueError("a kernel takes only C-contiguous arrays")
+        words += (value.ctypes.data, *value.shape)
+        return value.dtype, value.ndim
+    if isinstance(value, tuple):
+        return type(value), tuple([_flatten(part, words) for part in value])
+    if isinstance(value, float):
+        words.append(float(value))
+        return float
+    if isinstance(value, complex):
+        words += (float(value.real), float(value.imag))
+        return complex
+    if isinstance(value, bool | np.bool_):
+        words.append(int(value))
+        return bool
+    words.append(value.__index__())
+    return int
+
+
+def _describe(value: Any, seen: set[Any]) -> Iterator[Any]:
+    """All that the machine code depends on, so that an entry of the cache is never stale."""
+    if isinstance(value, FunctionType):
+        if value not in seen:
+            seen.add(value)
+            code = value.__code__
+            yield code.co_code, code.co_consts, code.co_names, value.__defaults__
+            scopes = [value.__globals__]
+            for name in code.co_names:
+                for used in [scope[name] for scope in scopes if name in scope]:
+                    if not isinstance(used, ModuleType):
+                        yield from _describe(used, seen)
+                    elif used.__name__.startswith("finco_mpi"):
+                        scopes.append(vars(used))
+    elif isinstance(value, tuple):
+        yield len(value)
+        for part in value:
+            yield from _describe(part, seen)
+    elif isinstance(value, EnumMeta):
+        yield repr(value.__members__)
+    elif isinstance(value, np.ndarray):
+        yield value.shape, value.tobytes()
+    else:
+        yield repr(value), getattr(value, "_fields", None)
 
 
 @cache
-def _build_directory() -> Path:
-    # numba notices an edit to a function's own file, but not to the helpers that it calls.
-    key = hashlib.sha256(f"{numba.__version__} {sys.version} {llvm.get_host_cpu_name()}".encode())
-    for name in (
-        "kernels/jit",
-        "kernels/lanes",
-        "kernels/series",
-        "trajectories/state",
-        "trajectories/steering",
-    ):
-        key.update((Path(__file__).parents[1] / f"{name}.py").read_bytes())
-    return cache_directory() / key.hexdigest()[:16]
+def _toolchain() -> list[Any]:
+    import llvmlite.binding as llvm
 
-
-def compiled(signature: Any, *, callback: bool = False) -> Callable[[Callable[..., Any]], Any]:
-    """Compile now, or load from the cache. A callback is a C function, for other kernels."""
-
-    def decorate(function: Callable[..., Any]) -> Any:
-        jit = numba.cfunc if callback else numba.njit
-        previous = numba.config.CACHE_DIR  # type: ignore[attr-defined]
-        numba.config.CACHE_DIR = str(_build_directory())  # type: ignore[attr-defined]
-        try:
-            return jit(signature, cache=True, **OPTIONS)(function)
-        except (OSError, RuntimeError, EOFError, pickle.UnpicklingError):
-            return jit(signature, **OPTIONS)(function)  # a full, read-only or damaged cache
-        finally:
-            numba.config.CACHE_DIR = previous  # type: ignore[attr-defined]
-
-    return decorate
+    sources = [path.read_bytes() for path in sorted(Path(__file__).parent.glob("compiler/*.py"))]
+    return [
+        hashlib.sha256(b"".join(sources)).digest(),
+        LANES,
+        llvm.llvm_version_info,
+        llvm.get_process_triple(),
+        _processor(),
+    ]
 
 
 @cache
-def load_generated(source: str) -> ModuleType:
-    """Import generated source from a file, which numba needs in order to cache it."""
-    name = "finco_kernel_" + hashlib.sha256(source.encode()).hexdigest()[:24]
+def _processor() -> tuple[str, str]:
+    import llvmlite.binding as llvm
+
     try:
-        path = _publish(_build_directory() / f"{name}.py", source)
-    except OSError:
-        path = _publish(scratch_directory() / f"{name}.py", source)
-    spec = importlib.util.spec_from_file_location(name, path)
-    assert spec is not None and spec.loader is not None
-    module = sys.modules[name] = importlib.util.module_from_spec(spec)
-    spec.loader.exec_module(module)
-    return module
+        return llvm.get_host_cpu_name(), llvm.get_host_cpu_features().flatten()
+    except RuntimeError:  # not every system lists its features
+        return llvm.get_host_cpu_name(), ""
 
 
-def _publish(path: Path, source: str) -> Path:
-    if not path.exists() or path.read_bytes() != source.encode():
-        path.parent.mkdir(parents=True, exist_ok=True)
-        draft = path.with_suffix(f".{uuid.uuid4().hex}")  # process ids repeat across nodes
-        try:
-            draft.write_text(source)
-            draft.replace(path)
-        finally:
-            draft.unlink(missing_ok=True)
-    return path
+def _target_machine() -> Any:
+    import llvmlite.binding as llvm
+
+    llvm.initialize_native_target()
+    llvm.initialize_native_asmprinter()
+    target = llvm.Target.from_triple(llvm.get_process_triple())
+    return target.create_target_machine(*_processor(), opt=3, reloc="pic", jit=True)
+
+
+def _link(code: bytes, words: list[int | float]) -> Any:
+    import llvmlite.binding as llvm
+
+    engine = llvm.create_mcjit_compiler(llvm.parse_assembly(""), _target_machine())
+    engine.add_object_file(llvm.ObjectFileRef.from_data(code))
+    engine.finalize_object()
+    forms = [ctypes.c_double if isinstance(word, float) else ctypes.c_int64 for word in words]
+    function: Any = ctypes.CFUNCTYPE(ctypes.c_int64, *forms)(engine.get_function_address(ENTRY))
+    function.engine = engine  # which owns the code
+    return function

@@ -1,18 +1,35 @@
-"""Taylor-series arithmetic over all lanes, which the generated kernels call.
+"""Taylor-series arithmetic over all lanes.
 
-`w` points at a table of series. A series is named by its first row; its coefficient of order k is
-k rows further on.
+`w` is a table whose rows hold LANES real parts and then LANES imaginary parts.
+A series is named by its first row; its coefficient of order k is k rows further on.
 """
 
-import cmath
-import math
 from typing import Any
 
 from finco_mpi.kernels.jit import helper
-from finco_mpi.kernels.lanes import LANES, STRIDE, load, multiply_add, spread
+from finco_mpi.kernels.lanes import LANES, read, spread, write
 
 ORDER = 16
 ROWS = ORDER + 1  # of one series
+STRIDE = 2 * LANES  # numbers in a row
+
+
+@helper
+def load(w: Any, row: int) -> Any:
+    return read(w, row * STRIDE) + 1j * read(w, row * STRIDE + LANES)
+
+
+@helper
+def store(w: Any, row: int, value: Any) -> None:
+    write(w, row * STRIDE, value.real)
+    write(w, row * STRIDE + LANES, value.imag)
+
+
+@helper
+def multiply_add(a: Any, b: Any, c: Any) -> Any:
+    """a b + c, in the order that makes four fused instructions of it."""
+    real = c.real + a.real * b.real - a.imag * b.imag
+    return real + 1j * (c.imag + a.real * b.imag + a.imag * b.real)
 
 
 @helper
@@ -24,17 +41,6 @@ def get(w: Any, row: int, lane: int) -> complex:
 def put(w: Any, row: int, lane: int, value: complex) -> None:
     w[row * STRIDE + lane] = value.real
     w[row * STRIDE + LANES + lane] = value.imag
-
-
-@helper
-def square_norm(z: complex) -> float:
-    return z.real * z.real + z.imag * z.imag
-
-
-@helper
-def reciprocal(z: complex) -> complex:
-    scale = 1.0 / square_norm(z)  # numba's complex division raises on zero
-    return complex(z.real * scale, -z.imag * scale)
 
 
 @helper
@@ -91,50 +97,3 @@ def evaluate_lane(w: Any, a: int, lane: int, step: complex) -> tuple[complex, co
         slope = slope * step + value
         value = value * step + get(w, a + k, lane)
     return value, slope
-
-
-@helper
-def exp(z: complex) -> complex:
-    size = math.exp(z.real)
-    return complex(size * math.cos(z.imag), size * math.sin(z.imag))
-
-
-@helper
-def log_near(z: complex, previous: complex) -> complex:
-    """The logarithm on the sheet of its previous value; the principal one if that is 0."""
-    angle = cmath.phase(z)
-    turns = math.floor((previous.imag - angle) / math.tau + 0.5)
-    return complex(math.log(abs(z)), angle + math.tau * turns)
-
-
-@helper
-def sinh(z: complex) -> complex:
-    return 0.5 * (exp(z) - exp(-z))
-
-
-@helper
-def cosh(z: complex) -> complex:
-    return 0.5 * (exp(z) + exp(-z))
-
-
-@helper
-def sin(z: complex) -> complex:
-    return -1j * sinh(1j * z)
-
-
-@helper
-def cos(z: complex) -> complex:
-    return cosh(1j * z)
-
-
-@helper
-def sech(z: complex) -> complex:
-    decay = exp(-z if z.real > 0 else z)
-    return 2 * decay * reciprocal(1 + decay * decay)
-
-
-@helper
-def tanh(z: complex) -> complex:
-    sign = 1.0 if z.real > 0 else -1.0
-    decay = exp(-2 * sign * z)
-    return sign * (1 - decay) * reciprocal(1 + decay)

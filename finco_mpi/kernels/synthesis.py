@@ -5,22 +5,16 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-from numba import types
 from numpy.typing import NDArray
 
 from finco_mpi.arrays import Complexes, Integers, Reals
+from finco_mpi.kernels.functions import exp
 from finco_mpi.kernels.jit import compiled
-from finco_mpi.kernels.series import exp
 
 TAIL = 20.0  # a Gaussian is followed for this many e-folds
 
 
-@compiled(
-    types.void(
-        types.complex128[:, :, ::1], types.int64[::1], types.float64[::1], types.float64[::1],
-        types.complex128[:, ::1], types.float64, types.float64, types.float64,
-    )
-)  # fmt: skip
+@compiled
 def _add(
     sums: Any, moments: Any, q: Any, p: Any, weights: Any, gamma: float, start: float, step: float
 ) -> None:

@@ -7,15 +7,16 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from finco_mpi.arrays import Complexes, Integers
-from finco_mpi.kernels.jit import load_generated
-from finco_mpi.kernels.lanes import LANES, STRIDE
+from finco_mpi.kernels.lanes import LANES
+from finco_mpi.kernels.program import translate
 from finco_mpi.landscape.scales import Scales
 from finco_mpi.problem.model import System
-from finco_mpi.trajectories.codegen import generate
-from finco_mpi.trajectories.state import BRANCH, FORCE, PZ, TIME, Leg, P, Q, S, Z
-from finco_mpi.trajectories.stepper import SPARE_ROWS, step_batch
+from finco_mpi.trajectories.equations import equations
+from finco_mpi.trajectories.state import BRANCH, EVOLVED, FORCE, PZ, TIME, Leg, P, Q, S, Z
+from finco_mpi.trajectories.steering import Control
+from finco_mpi.trajectories.stepper import GOAL, NOBODY, SEAT, SPARE_ROWS, Queue, Series, step_batch
 
-STEPS_A_RADIAN = 200  # the most that a trajectory may take
+TERMS_A_CALL = 200_000  # about a twentieth of a second, after which Python can notice a stop
 
 
 @dataclass
@@ -40,23 +41,20 @@ class Integrator:
     ) -> None:
         self.system, self.scales, self.tolerance, self.order = system, scales, tolerance, order
         self.steps = 0  # taken so far
-        program = generate(system.potential, system.mass, order)
-        self.kernel = load_generated(program.source).expand
         self._slope = system.potential.derivative()
         self.curvature = self._slope.derivative()
-        self._constants = np.array(program.constants, complex)
-        self._carried = np.array(program.logarithms + program.hierarchy, np.int64)
-        self._hierarchy = np.array(program.hierarchy, np.int64)
-        self._exponents = np.array(program.exponents, np.int64)
-        size = (program.rows + SPARE_ROWS) * STRIDE
-        memory = np.zeros(size + 8)
-        self._table = memory[-memory.ctypes.data // 8 % 8 :][:size]  # on a cache line
+        program = translate([equations(system.potential, system.mass, order)])
+        hierarchy = [*program.rows.values()][EVOLVED:]
+        rows = program.logarithms + hierarchy, hierarchy, program.exponents
+        self.series = Series(
+            program.new_table(SPARE_ROWS), program.tape, *(np.array(r, np.int64) for r in rows)
+        )
 
     def start(
         self, q: ArrayLike, p: ArrayLike, curvature: ArrayLike, action: ArrayLike, time: float = 0.0
     ) -> Batch:
         """Trajectories at a time, with Z = 1, Pz = curvature and S = action."""
-        states = np.zeros((np.size(q), BRANCH + len(self._carried)), complex)
+        states = np.zeros((np.size(q), BRANCH + len(self.series.carried)), complex)
         states[:, Q], states[:, P], states[:, S] = q, p, action
         states[:, Z], states[:, PZ] = 1, curvature
         states[:, FORCE] = -self._slope(states[:, Q], time)
@@ -77,21 +75,11 @@ class Integrator:
         A straight leg gives up where γ Im q² + Im p² / 4γ passes `stray`.
         A seeking leg looks for point = (q, p).
         """
-        goals = np.empty((len(batch.status), 3), complex)
-        goals[:, 0], goals[:, 1], goals[:, 2] = target, *point
-        self.steps += step_batch(
-            self.kernel.address,
-            self._table,
-            self._constants,
-            self._carried,
-            self._exponents,
-            self._hierarchy,
-            np.empty(3 * LANES, np.int64),
-            batch.states,
-            goals,
-            batch.status,
-            leg.value,
-            gamma,
-            (self.scales.metric, self.scales.frequency, self.tolerance, stray),
-            STEPS_A_RADIAN,
-        )
+        goals, seats = np.empty(len(batch.status), GOAL), np.zeros(LANES, SEAT)
+        goals["time"], goals["q"], goals["p"], seats["row"] = target, *point, NOBODY
+        queue = Queue(batch.states, batch.status, goals, seats, np.zeros(1, np.int64))
+        numbers = gamma, stray, self.scales.metric, self.scales.frequency, self.tolerance
+        control = Control(leg.value, *map(float, numbers))
+        rounds = 1 + TERMS_A_CALL // len(self.series.tape.terms)
+        while queue.following[0] < len(goals) or seats["row"].max() != NOBODY:
+            self.steps += step_batch(self.series, queue, control, rounds)

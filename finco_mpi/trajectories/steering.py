@@ -4,13 +4,26 @@ Distances in phase space use the metric w |dq|² + |dp|² / w, with w about mass
 """
 
 import math
-from typing import Any
+from typing import Any, NamedTuple
 
+from finco_mpi.kernels.functions import reciprocal, square_norm
 from finco_mpi.kernels.jit import helper
-from finco_mpi.kernels.series import ORDER, ROWS, evaluate_lane, get, reciprocal, square_norm
-from finco_mpi.trajectories.state import PZ, P, Q, Z
+from finco_mpi.kernels.series import ORDER, ROWS, evaluate_lane, get
+from finco_mpi.trajectories.state import PZ, Leg, P, Q, Status, Z
 
 MAX_SLOPE = 3.0  # of the guided contour
+SETTLED = 0.02  # radians of imaginary time from the channel, which later steps easily make up
+LEAST_LOOP = 0.3  # radians: a loop must not close on its own start
+GOING = -1  # in place of a Status
+
+
+class Control(NamedTuple):
+    leg: int  # a Leg
+    gamma: float  # the width whose xi' is unwrapped, and in which remoteness is measured
+    stray: float  # the remoteness at which a straight leg gives up
+    metric: float
+    frequency: float
+    tolerance: float  # of one step
 
 
 @helper
@@ -20,9 +33,10 @@ def _size(w: Any, first: int, second: int, k: int, lane: int, metric: float) -> 
 
 
 @helper
-def _root(value: float) -> float:
-    """value ** (1 / 2 ORDER); square roots are far cheaper than a power."""
-    for _ in range(int(math.log2(ORDER)) + 1):
+def radius_for(last: float, tolerance: float) -> float:
+    """The step at which a last term, of this squared size, equals the tolerance."""
+    value = tolerance * tolerance / (last + 1e-300)
+    for _ in range(int(math.log2(ORDER)) + 1):  # square roots are far cheaper than a power
         value = math.sqrt(value)
     return value
 
@@ -38,9 +52,13 @@ def safe_radius(
     for row in hierarchy:
         unit *= metric  # of |S_n|²
         last += square_norm(get(w, row + ORDER, lane)) / (unit + square_norm(get(w, row, lane)))
-    radius = _root(tolerance * tolerance / (last + 1e-300))
+    return guard_tails(w, lane, radius_for(last, tolerance), exponents)
+
+
+@helper
+def guard_tails(w: Any, lane: int, radius: float, exponents: Any) -> float:
+    """Far out on a Gaussian's tail the series sees nothing ahead, and would leap the peak."""
     for row in exponents:
-        # Far out on a Gaussian's tail the series sees nothing ahead, and would leap the peak.
         room = 3.0 + 0.4 * abs(get(w, row, lane).real)
         rate, bend = square_norm(get(w, row + 1, lane)), square_norm(get(w, row + 2, lane))
         if rate * radius * radius > room * room:
@@ -101,3 +119,34 @@ def step_to_point(
             gap = metric * square_norm(q - here_q) + square_norm(p - here_p) / metric
             return gap < 1e-10 * speed * radius**2 and abs(step) <= radius, step
     return False, 0j
+
+
+@helper
+def choose_step(
+    w: Any, lane: int, now: complex, start: complex, goal: Any, radius: float, control: Control
+) -> tuple[int, complex]:
+    """The lane's status after its next step, and that step. The leg began at the time `start`."""
+    metric, gamma = control.metric, control.gamma
+    left = goal["time"] - now
+    if control.leg == Leg.STRAIGHT:
+        q, p = get(w, Q * ROWS, lane), get(w, P * ROWS, lane)
+        if gamma * q.imag**2 + p.imag**2 / (4 * gamma) > control.stray:
+            return Status.STRAYED.value, 0j
+        length = math.sqrt(square_norm(left))
+        if length <= radius:
+            return Status.ARRIVED.value, left
+        return GOING, left * (radius / length)
+    if control.leg == Leg.SETTLE:
+        offset, radius = channel_offset(w, lane, metric), 0.99 * radius
+        room = min(radius, abs(goal["time"] - start) - abs(now - start))
+        done = abs(offset) * control.frequency < SETTLED or room < min(radius, abs(offset))
+        rise = min(max(offset, -room), room)
+        # In free flight xi' has a zero on the imaginary axis, which must be passed on the right.
+        return Status.ARRIVED.value if done else GOING, complex(0.1 * abs(rise), rise)
+    away = min(radius, LEAST_LOOP / control.frequency)
+    if control.leg == Leg.SEEK and (now - start).real > away:
+        found, step = step_to_point(w, lane, metric, radius, goal["q"], goal["p"])
+        if found and (now + step - start).real > away:
+            return Status.MET.value, step
+    step = guided_step(w, lane, metric, radius, max(left.real, 0.0))
+    return Status.ARRIVED.value if step.real >= left.real else GOING, step

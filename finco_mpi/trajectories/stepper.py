@@ -2,13 +2,16 @@
 
 import cmath
 import math
-from typing import Any
+from typing import Any, NamedTuple
 
-from numba import types
+import numpy as np
+from numpy.typing import NDArray
 
+from finco_mpi.arrays import Complexes, Integers, Reals
 from finco_mpi.kernels.jit import compiled, helper
-from finco_mpi.kernels.lanes import LANES, call_expand, load, pointer, store
-from finco_mpi.kernels.series import ROWS, evaluate, evaluate_lane, get, put, square_norm
+from finco_mpi.kernels.lanes import LANES
+from finco_mpi.kernels.series import ROWS, STRIDE, evaluate, evaluate_lane, get, load, put, store
+from finco_mpi.kernels.taylor import Tape, expand
 from finco_mpi.trajectories.state import (
     BRANCH,
     EVOLVED,
@@ -16,16 +19,42 @@ from finco_mpi.trajectories.state import (
     PHASE,
     PZ,
     TIME,
-    Leg,
     P,
-    Q,
     Status,
     Z,
 )
-from finco_mpi.trajectories.steering import channel_offset, guided_step, safe_radius, step_to_point
+from finco_mpi.trajectories.steering import GOING, Control, choose_step, safe_radius
 
-GOING = -1
 SPARE_ROWS = EVOLVED + 1  # after the series: the state one step on, and the step
+STEPS_A_RADIAN = 200  # the most that a trajectory may take: some fifty times the usual
+SHORTEST_STEP = 1e-7  # radians. Only a singularity forces a shorter one
+PIECES = 8  # of a step that passes close to a zero of xi'
+NOBODY = -1
+
+# Where a trajectory is sent: a time, and for a seeking leg a point of phase space.
+GOAL = np.dtype([(name, np.complex128) for name in ("time", "q", "p")])
+# The row of the trajectory that a lane holds, its steps so far, and its status after this one.
+SEAT = np.dtype([(name, np.int64) for name in ("row", "steps", "status")])
+
+
+class Series(NamedTuple):
+    """The table of Taylor series, how it is filled, and the series that need attention."""
+
+    table: Reals
+    tape: Tape
+    carried: Integers  # those of the columns from BRANCH on
+    hierarchy: Integers  # those among them that evolve
+    exponents: Integers
+
+
+class Queue(NamedTuple):
+    """A batch on its way through the lanes."""
+
+    states: Complexes
+    status: Integers
+    goals: NDArray[np.void]
+    seats: NDArray[np.void]
+    following: Integers  # one number: the next row to be seated
 
 
 @helper
@@ -49,8 +78,8 @@ def _turns(w: Any, ahead: int, lane: int, gamma: float) -> int:
     old = _prefactor(w, Z * ROWS, PZ * ROWS, lane, gamma)
     new, turns = _prefactor(w, ahead + Z, ahead + PZ, lane, gamma), 0
     if (new * old.conjugate()).real < 0:  # a zero is near, and the chord may pass its wrong side
-        for part in range(1, 8):
-            step = get(w, ahead + EVOLVED, lane) * (part / 8)
+        for part in range(1, PIECES):
+            step = get(w, ahead + EVOLVED, lane) * (part / PIECES)
             between = 2 * gamma * evaluate_lane(w, Z * ROWS, lane, step)[0]
             between -= 1j * evaluate_lane(w, PZ * ROWS, lane, step)[0]
             turns, old = turns + _crossing(old, between), between
@@ -58,46 +87,7 @@ def _turns(w: Any, ahead: int, lane: int, gamma: float) -> int:
 
 
 @helper
-def _choose(
-    w: Any,
-    lane: int,
-    leg: int,
-    start: complex,
-    goal: Any,
-    radius: float,
-    gamma: float,
-    control: Any,
-) -> tuple[int, complex]:
-    """The lane's status after its next step, and that step."""
-    metric, frequency, _, stray_limit = control
-    now = get(w, TIME * ROWS, lane)
-    left = goal[0] - now
-    if leg == Leg.STRAIGHT:
-        q, p = get(w, Q * ROWS, lane), get(w, P * ROWS, lane)
-        if gamma * q.imag**2 + p.imag**2 / (4 * gamma) > stray_limit:
-            return Status.STRAYED.value, 0j
-        length = math.sqrt(square_norm(left))
-        return (
-            (Status.ARRIVED.value, left) if length <= radius else (GOING, left * (radius / length))
-        )
-    if leg == Leg.SETTLE:
-        offset, radius = channel_offset(w, lane, metric), 0.99 * radius
-        room = min(radius, abs(goal[0] - start) - abs(now - start))
-        done = abs(offset) * frequency < 0.02 or room < min(radius, abs(offset))
-        rise = min(max(offset, -room), room)
-        # In free flight xi' has a zero on the imaginary axis, which must be passed on the right.
-        return Status.ARRIVED.value if done else GOING, complex(0.1 * abs(rise), rise)
-    away = min(radius, 0.3 / frequency)  # a loop must not close on its own start
-    if leg == Leg.SEEK and (now - start).real > away:
-        found, step = step_to_point(w, lane, metric, radius, goal[1], goal[2])
-        if found and (now + step - start).real > away:
-            return Status.MET.value, step
-    step = guided_step(w, lane, metric, radius, max(left.real, 0.0))
-    return Status.ARRIVED.value if step.real >= left.real else GOING, step
-
-
-@helper
-def _enter(w: Any, lane: int, row: Any, carried: Any, gamma: float) -> None:
+def _enter(w: Any, lane: int, row: Any, carried: Integers, gamma: float) -> None:
     for column in range(EVOLVED):
         put(w, column * ROWS, lane, row[column])
     for index in range(len(carried)):
@@ -106,7 +96,7 @@ def _enter(w: Any, lane: int, row: Any, carried: Any, gamma: float) -> None:
 
 
 @helper
-def _leave(w: Any, lane: int, row: Any, carried: Any, gamma: float) -> None:
+def _leave(w: Any, lane: int, row: Any, carried: Integers, gamma: float) -> None:
     for column in range(EVOLVED):
         row[column] = get(w, column * ROWS, lane)
     for index in range(len(carried)):
@@ -114,83 +104,77 @@ def _leave(w: Any, lane: int, row: Any, carried: Any, gamma: float) -> None:
     row[PHASE] += cmath.phase(_prefactor(w, Z * ROWS, PZ * ROWS, lane, gamma))
 
 
-_INTS = types.int64[::1]
+@helper
+def _refill(w: Any, queue: Queue, carried: Integers, gamma: float) -> int:
+    """Seat waiting trajectories in the free lanes. Returns the number of busy ones."""
+    busy, row = 0, queue.following[0]
+    for lane in range(LANES):
+        seat = queue.seats[lane]
+        while seat["row"] == NOBODY and row < len(queue.status):
+            if queue.status[row] == Status.ARRIVED:
+                seat["row"], seat["steps"] = row, 0
+                _enter(w, lane, queue.states[row], carried, gamma)
+            row += 1
+        busy += seat["row"] != NOBODY
+    queue.following[0] = row
+    return busy
 
 
-@compiled(
-    types.int64(
-        types.intp, types.float64[::1], types.complex128[::1], _INTS, _INTS, _INTS, _INTS,
-        types.complex128[:, ::1], types.complex128[:, ::1], _INTS, types.int64,
-        types.float64, types.UniTuple(types.float64, 4), types.int64,
+@helper
+def _decide(w: Any, lane: int, series: Series, queue: Queue, control: Control) -> complex:
+    """A busy lane's next step. Its seat gets the status that it will then have."""
+    seat, step = queue.seats[lane], 0j
+    state, goal = queue.states[seat["row"]], queue.goals[seat["row"]]
+    radius = safe_radius(
+        w, lane, control.metric, control.tolerance, series.exponents, series.hierarchy
     )
-)  # fmt: skip
-def step_batch(
-    expand: int,
-    table: Any,
-    constants: Any,
-    carried: Any,
-    exponents: Any,
-    hierarchy: Any,
-    lanes: Any,
-    states: Any,
-    goals: Any,
-    status: Any,
-    leg: int,
-    gamma: float,
-    control: Any,
-    steps_a_radian: int,
-) -> int:
-    """Advance, in place, each state whose status is ARRIVED. Returns the steps taken.
+    seat["steps"] += 1
+    if not radius > 0:
+        status = Status.OVERFLOW.value
+    elif radius * control.frequency < SHORTEST_STEP:
+        status = Status.SINGULARITY.value
+    elif seat["steps"] > STEPS_A_RADIAN * (10 + control.frequency * abs(goal["time"].real)):
+        status = Status.STEP_LIMIT.value
+    else:
+        now = get(w, TIME * ROWS, lane)
+        status, step = choose_step(w, lane, now, state[TIME], goal, radius, control)
+    if status != GOING:
+        state[FORCE] = evaluate_lane(w, P * ROWS, lane, step)[1]
+    seat["status"] = status
+    return step
 
-    `carried` lists the series of the columns from BRANCH on; those in `hierarchy` evolve.
+
+@compiled
+def step_batch(series: Series, queue: Queue, control: Control, rounds: int) -> int:
+    """Advance, in place, the states whose status is ARRIVED, by at most some rounds of steps.
+
+    Returns the steps taken. Another call goes on with what is left of the queue.
     """
-    w, ahead = pointer(table), len(table) // (2 * LANES) - SPARE_ROWS
-    owner, steps, outcome = lanes[:LANES], lanes[LANES : 2 * LANES], lanes[2 * LANES :]
-    owner[:] = -1
-    following, total = 0, 0
-    while True:
-        busy = 0
-        for lane in range(LANES):
-            while owner[lane] < 0 and following < len(states):
-                if status[following] == Status.ARRIVED:
-                    owner[lane], steps[lane] = following, 0
-                    _enter(w, lane, states[following], carried, gamma)
-                    put(w, TIME * ROWS + 1, lane, 1 + 0j)
-                following += 1
-            busy += owner[lane] >= 0
+    w, ahead, total = series.table, len(series.table) // STRIDE - SPARE_ROWS, 0
+    for _ in range(rounds):
+        busy = _refill(w, queue, series.carried, control.gamma)
         if not busy:
-            return total
+            break
         total += busy
-        call_expand(expand, w, pointer(constants))
+        expand(w, series.tape)
         for lane in range(LANES):
-            step, i = 0j, owner[lane]
-            if i >= 0:
-                radius = safe_radius(w, lane, control[0], control[2], exponents, hierarchy)
-                steps[lane] += 1
-                if not radius > 0:
-                    outcome[lane] = Status.OVERFLOW
-                elif radius * control[1] < 1e-7:
-                    outcome[lane] = Status.SINGULARITY
-                elif steps[lane] > steps_a_radian * (10 + control[1] * abs(goals[i, 0].real)):
-                    outcome[lane] = Status.STEP_LIMIT
-                else:
-                    outcome[lane], step = _choose(
-                        w, lane, leg, states[i, TIME], goals[i], radius, gamma, control
-                    )
-                if outcome[lane] != GOING:
-                    states[i, FORCE] = evaluate_lane(w, P * ROWS, lane, step)[1]
-            put(w, ahead + EVOLVED, lane, step)
+            free = queue.seats[lane]["row"] == NOBODY
+            put(w, ahead + EVOLVED, lane, 0j if free else _decide(w, lane, series, queue, control))
+        step = load(w, ahead + EVOLVED)
         for column in range(TIME):
-            store(w, ahead + column, evaluate(w, column * ROWS, load(w, ahead + EVOLVED)))
-        store(w, ahead + TIME, load(w, TIME * ROWS) + load(w, ahead + EVOLVED))
+            store(w, ahead + column, evaluate(w, column * ROWS, step))
+        store(w, ahead + TIME, load(w, TIME * ROWS) + step)
         for lane in range(LANES):
-            if owner[lane] >= 0:
-                states[owner[lane], PHASE] += math.tau * _turns(w, ahead, lane, gamma)
+            row = queue.seats[lane]["row"]
+            if row != NOBODY:
+                queue.states[row, PHASE] += math.tau * _turns(w, ahead, lane, control.gamma)
         for column in range(EVOLVED):
             store(w, column * ROWS, load(w, ahead + column))
-        for row in hierarchy:
-            store(w, row, evaluate(w, row, load(w, ahead + EVOLVED)))
+        for first in series.hierarchy:
+            store(w, first, evaluate(w, first, step))
         for lane in range(LANES):
-            if owner[lane] >= 0 and outcome[lane] != GOING:
-                _leave(w, lane, states[owner[lane]], carried, gamma)
-                status[owner[lane]], owner[lane] = outcome[lane], -1
+            seat = queue.seats[lane]
+            if seat["row"] != NOBODY and seat["status"] != GOING:
+                _leave(w, lane, queue.states[seat["row"]], series.carried, control.gamma)
+                queue.status[seat["row"]], seat["row"] = seat["status"], NOBODY
+    return total

@@ -11,11 +11,10 @@ import math
 from typing import Any
 
 import numpy as np
-from numba import types
 
 from finco_mpi.arrays import Complexes, Integers, Reals
+from finco_mpi.kernels.functions import exp, reciprocal, sqrt, square_norm
 from finco_mpi.kernels.jit import compiled, helper
-from finco_mpi.kernels.series import exp, reciprocal, square_norm
 from finco_mpi.methods.finco.caustics import Caustics
 
 REACH = 2.5  # in |u|, of a caustic that is not an initial one
@@ -39,7 +38,7 @@ def _summed_series(u: complex) -> complex:
         even *= cube * (1.0 / (k * (k - 1)))
         odd *= cube * (1.0 / (k * (k + 1)))
         airy += even + odd
-    return complex(2 * cmath.sqrt(math.pi * u) * exp(zeta) * airy)
+    return complex(2 * sqrt(math.pi * u) * exp(zeta) * airy)
 
 
 @helper
@@ -61,15 +60,7 @@ def _multiplier(u: complex, reach: float) -> tuple[complex, complex]:
     return factor, step + (factor - step) * min(max(2.5 - 2 * math.sqrt(square_norm(u)), 0.0), 1.0)
 
 
-_COMPLEXES, _REALS, _INTEGERS = types.complex128[::1], types.float64[::1], types.int64[::1]
-
-
-@compiled(
-    types.void(
-        _COMPLEXES, _REALS, _INTEGERS, _INTEGERS, _COMPLEXES, _COMPLEXES, _REALS, _REALS,
-        types.complex128[:, ::1],
-    )
-)  # fmt: skip
+@compiled
 def _apply(
     q0: Any,
     phase: Any,
