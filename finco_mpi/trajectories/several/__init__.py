@@ -1,0 +1,1 @@
+"""Trajectories in several coordinates, with any number of tangents."""

@@ -1,0 +1,149 @@
+"""A Taylor-series integrator for swarms of trajectories in several coordinates."""
+
+from dataclasses import dataclass
+from math import inf
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from finco_mpi.arrays import Complexes, Integers, Mask, Reals
+from finco_mpi.kernels.lanes import LANES
+from finco_mpi.kernels.series import ROWS
+from finco_mpi.problem.model import System
+from finco_mpi.trajectories.integrator import TERMS_A_CALL
+from finco_mpi.trajectories.several.equations import program_for
+from finco_mpi.trajectories.several.stepper import Queue, Table, step_swarm
+from finco_mpi.trajectories.state import Leg
+from finco_mpi.trajectories.steering import Control
+from finco_mpi.trajectories.stepper import GOAL, NOBODY, SEAT
+
+SPARE_TANGENTS = 1  # beyond one for each coordinate
+
+
+@dataclass(eq=False)
+class Swarm:
+    """Trajectories, one to a row. Only those that ARRIVED go on. The properties are views."""
+
+    states: Complexes  # q and p of each coordinate in turn, S, t, the phase, logarithms' sheets
+    tangents: Complexes  # trajectory, tangent, coordinate, (dq, dp)
+    force: Complexes  # on the first coordinate, where the last leg ended
+    status: Integers
+
+    @property
+    def _width(self) -> int:
+        return 2 * int(self.tangents.shape[2])
+
+    @property
+    def q(self) -> Complexes:
+        return self.states[:, 0 : self._width : 2]
+
+    @property
+    def p(self) -> Complexes:
+        return self.states[:, 1 : self._width : 2]
+
+    @property
+    def action(self) -> Complexes:
+        return self.states[:, self._width]
+
+    @property
+    def time(self) -> Complexes:
+        return self.states[:, self._width + 1]
+
+    @property
+    def phase(self) -> Reals:
+        """arg det Ξ, unwrapped."""
+        return self.states[:, self._width + 2].real
+
+    def xi_matrix(self, gammas: Reals) -> Complexes:
+        """Ξ = (2γ dq − i dp) / 2√γ, a row for each coordinate, a column for each tangent."""
+        width = np.sqrt(gammas)
+        xi = width * self.tangents[..., 0] - 0.5j / width * self.tangents[..., 1]
+        return np.asarray(xi.swapaxes(1, 2))
+
+    def take(self, rows: Integers | Mask) -> "Swarm":
+        return Swarm(*(part[rows] for part in vars(self).values()))
+
+    def put(self, rows: Integers | Mask, other: "Swarm") -> None:
+        for name, part in vars(self).items():
+            part[rows] = getattr(other, name)
+
+
+class Integrator:
+    """`gammas` are the widths of Gaussians that suit the motion; `frequency` is a typical one."""
+
+    def __init__(
+        self, system: System, gammas: ArrayLike, frequency: float, tolerance: float = 1e-8
+    ) -> None:
+        self.system, self.gammas = system, np.array(gammas, float)
+        self.frequency, self.tolerance = float(frequency), float(tolerance)
+        self.steps = 0  # taken so far
+        program, count = program_for(system), len(self.gammas)
+        units = np.column_stack([2 * self.gammas, 0.5 / self.gammas]).ravel()
+        # Irregular phases keep the probe from being orthogonal to a mode, whatever the symmetry.
+        probe = np.exp(1j * np.arange(2 * count) ** 2) / np.sqrt(2 * count * units)
+        step, phase, matrices = range(program.size, program.size + 3)
+        carried = [*range(0, (2 * count + 2) * ROWS, ROWS), phase, *program.logarithms]
+        self.table = Table(
+            program.new_table(2 + 3 * count**2 + 2 * count * (count + SPARE_TANGENTS)),
+            program.tape._replace(blocks=program.tape.blocks[:2]),
+            program.tape._replace(blocks=program.tape.blocks[1:]),
+            probe,
+            units,
+            np.array(program.exponents, np.int64),
+            np.array(carried),
+            program.rows["dx"],
+            step,
+            phase,
+            matrices,
+            matrices + 3 * count**2,
+        )
+
+    def start(
+        self, q: ArrayLike, p: ArrayLike, gammas: ArrayLike | None = None, tangents: bool = True
+    ) -> Swarm:
+        """Trajectories at t = 0, with the tangents of a Gaussian, scaled so that its Ξ is 1."""
+        width, count = np.sqrt(self.gammas if gammas is None else gammas), len(np.asarray(q))
+        gaussian = np.stack([np.diag(0.5 / width), np.diag(1j * width)], axis=-1)
+        swarm = Swarm(
+            np.zeros((count, len(self.table.carried)), complex),
+            np.tile(gaussian if tangents else gaussian[:0], (count, 1, 1, 1)),
+            np.zeros(count, complex),
+            np.zeros(count, np.int64),
+        )
+        swarm.q[:], swarm.p[:] = q, p
+        return swarm
+
+    def advance(
+        self,
+        swarm: Swarm,
+        leg: Leg,
+        target: ArrayLike,
+        gamma: float | None = None,
+        stray: float = inf,
+        first: int = 0,
+    ) -> None:
+        """Move a swarm in place. The first coordinate steers, as it would alone.
+
+        The phase follows the block of Ξ from the coordinate `first` on, with the width `gamma` for
+        the first one. It stands still in a swarm with fewer tangents than coordinates.
+        """
+        rows, tangents, count, _ = swarm.tangents.shape
+        assert tangents <= count + SPARE_TANGENTS
+        gammas = np.append(gamma or self.gammas[0], self.gammas[1:])
+        goals, seats = np.zeros(rows, GOAL), np.zeros(LANES, SEAT)
+        goals["time"], seats["row"] = target, NOBODY
+        swarm.tangents = np.ascontiguousarray(swarm.tangents)
+        flat = swarm.tangents.reshape(rows, 2 * count * tangents)
+        queue = Queue(swarm.states, flat, swarm.force, swarm.status, goals, seats, np.zeros(1, int))
+        numbers = gammas[0], stray, 2 * self.gammas[0], self.frequency, self.tolerance
+        control = Control(leg.value, *map(float, numbers))
+        followed = count - first if tangents >= count else 0
+        rounds = 1 + TERMS_A_CALL // (len(self.table.motion.terms) * (1 + tangents))
+        while queue.following[0] < rows or seats["row"].max() != NOBODY:
+            self.steps += step_swarm(self.table, queue, control, gammas, followed, rounds)
+
+    def log_determinant(self, swarm: Swarm) -> Complexes:
+        """ln det Ξ, on the sheet that it has followed."""
+        with np.errstate(all="ignore"):
+            size = np.linalg.slogdet(swarm.xi_matrix(self.gammas))[1]
+        return np.asarray(size + 1j * swarm.phase)
