@@ -9,11 +9,12 @@ A whole run:
     print(result.t, abs(result.psi[-1]) ** 2)
 """
 
+import atexit
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 from finco_mpi.errors import FincoError, InputError
-from finco_mpi.parallel.launcher import find_launcher, limit_threads
+from finco_mpi.parallel.launcher import abort_job_after_exception, find_launcher, limit_threads
 from finco_mpi.version import VERSION
 
 if TYPE_CHECKING:
@@ -90,6 +91,7 @@ _HOMES = {
 
 if find_launcher() is not None:  # a lone script keeps its threads
     limit_threads()
+    atexit.register(abort_job_after_exception)
 
 
 def __getattr__(name: str) -> Any:

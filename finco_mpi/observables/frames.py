@@ -2,6 +2,7 @@
 
 import logging
 from collections.abc import Iterator
+from weakref import WeakSet
 
 import numpy as np
 
@@ -15,15 +16,23 @@ VALUES_AT_ONCE = 2**20
 MOST_MISSING = 0.01  # of the probability
 FAST_WAVES = 0.8  # of the highest momentum that the grid can show
 
+_warned_of = WeakSet[Result]()
 
-def blocks(result: Result) -> Iterator[tuple[slice, Complexes]]:
-    """Consecutive rows of ψ. Anything drawn from a doubtful ψ is doubtful, so that is logged."""
-    if result.warnings:
+
+def pass_on_warnings(result: Result) -> None:
+    """Anything drawn from a doubtful result is doubtful, so that is logged, once."""
+    if result.warnings and result not in _warned_of:
+        _warned_of.add(result)
         log.warning(
             "warning: %s has warnings at %d of its times; `finco info` lists them",
             result.source,
             len({warning.t for warning in result.warnings}),
         )
+
+
+def blocks(result: Result) -> Iterator[tuple[slice, Complexes]]:
+    """Consecutive rows of ψ."""
+    pass_on_warnings(result)
     size = max(VALUES_AT_ONCE // len(result.x), 1)
     for first in range(0, len(result.t), size):
         rows = slice(first, first + size)

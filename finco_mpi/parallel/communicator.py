@@ -50,6 +50,9 @@ class Communicator:
         """Send the next `sent[r]` rows to each rank r, and get `received[r]` from it."""
         return rows
 
+    def require_all(self) -> None:
+        """Before a run: raise if a rank's script has ended, in place of waiting for it."""
+
     def rest(self, meanwhile: Chore = None) -> None:
         """Wait for all ranks without spinning, and do the chore if that takes a while."""
 

@@ -1,8 +1,12 @@
 """What the environment says about how this process was started. Imports nothing heavy."""
 
 import os
+import signal
+import sys
+import time
 from dataclasses import dataclass
 
+OUTPUT_SECONDS = 0.2  # on an abort, a launcher drops output that it has not yet passed on
 THREAD_VARIABLES = (
     "OMP_NUM_THREADS",
     "OPENBLAS_NUM_THREADS",
@@ -29,6 +33,10 @@ class Launcher:
 
 def find_launcher() -> Launcher | None:
     """The launcher that started this process as one of several, if any did."""
+    # In the shell of `srun --pty`, the other tasks are idle shells. No launcher passes on the
+    # terminal, so a process that reads from it was started by hand.
+    if _number("FINCO_SERIAL") or ("SLURM_PTY_PORT" in os.environ and os.isatty(0)):
+        return None
     for name, rank_variable, size_variable in _LAUNCHERS:
         if size := _number(size_variable):
             return Launcher(name, _number(rank_variable) or 0, size) if size > 1 else None
@@ -36,6 +44,21 @@ def find_launcher() -> Launcher | None:
         if (rank := _number(rank_variable)) is not None:
             return Launcher(name, rank, None)
     return None
+
+
+def abort_job_after_exception() -> None:
+    """For the end of a script. MPI's own ending would wait for ranks that wait for this one."""
+    if not hasattr(sys, "last_value"):
+        return
+    sys.stdout.flush()
+    sys.stderr.flush()
+    time.sleep(OUTPUT_SECONDS)
+    mpi = sys.modules.get("mpi4py.MPI")
+    if mpi and mpi.Is_initialized():
+        if not mpi.Is_finalized():
+            mpi.COMM_WORLD.Abort(1)
+    elif "PMI_FD" in os.environ:  # before MPI's start, MPICH's launcher heeds only a signal
+        os.kill(os.getpid(), signal.SIGTERM)
 
 
 def usable_cores() -> int:

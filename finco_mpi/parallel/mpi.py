@@ -1,5 +1,6 @@
 """The communicator for many ranks."""
 
+import atexit
 import os
 import sys
 import time
@@ -15,6 +16,7 @@ from numpy.typing import NDArray
 
 from finco_mpi.errors import FincoError, InputError
 from finco_mpi.parallel.communicator import Chore, Communicator
+from finco_mpi.parallel.launcher import OUTPUT_SECONDS, abort_job_after_exception
 
 T = TypeVar("T")
 
@@ -105,15 +107,40 @@ class MpiCommunicator(Communicator):
         lines = message.splitlines(keepends=True)
         sys.stderr.write("".join(f"[rank {self.rank}] {line}" for line in lines))
         sys.stderr.flush()
-        time.sleep(0.2)  # the launcher drops output that it has not yet passed on
+        time.sleep(OUTPUT_SECONDS)
         self.handle.Abort(status)
 
 
-def whole_job() -> MpiCommunicator:
+class WholeJob(MpiCommunicator):
     """Starts MPI, unless the user has."""
-    if not MPI.Is_initialized():
-        MPI.Init_thread(MPI.THREAD_FUNNELED)
-    return MpiCommunicator(MPI.COMM_WORLD)
+
+    def __init__(self) -> None:
+        if not MPI.Is_initialized():
+            MPI.Init_thread(MPI.THREAD_FUNNELED)
+        super().__init__(MPI.COMM_WORLD)
+        self._attendance = MPI.COMM_WORLD.Dup()
+        self._departed = -1  # a rank whose script has ended
+        atexit.register(self._depart)
+
+    def require_all(self) -> None:
+        self._attend(-1)
+        if self._departed >= 0:
+            raise FincoError(
+                f"rank {self._departed} has ended, so it cannot take part in this run. All ranks "
+                "must call it alike; for a run on this rank alone, pass comm=MPI.COMM_SELF"
+            )
+
+    def _depart(self) -> None:
+        if not MPI.Is_finalized():
+            abort_job_after_exception()
+            self._attend(self.rank)
+
+    def _attend(self, departing: int) -> None:
+        """Every rank comes here before each run, and at its end."""
+        if self._departed < 0:
+            answer = np.array([departing])
+            _sleep_until(self._attendance.Iallreduce(MPI.IN_PLACE, answer, MPI.MAX), inf)
+            self._departed = int(answer[0])
 
 
 def library_version() -> str:

@@ -17,6 +17,7 @@ MISMATCH_REMEDY = (
     "use the mpirun that belongs to this library, or `srun --mpi=pmi2` for MPICH "
     "and `srun --mpi=pmix` for Open MPI"
 )
+SERIAL_REMEDY = "To run this one process alone, set FINCO_SERIAL=1"
 
 
 @cache
@@ -34,15 +35,15 @@ def connect() -> Communicator:
     except (ImportError, RuntimeError) as error:
         raise InputError(
             f"started by {launcher.name}, but no MPI library could be loaded "
-            f"({str(error).splitlines()[0]}): {NO_LIBRARY_REMEDY}"
+            f"({str(error).splitlines()[0]}): {NO_LIBRARY_REMEDY}. {SERIAL_REMEDY}"
         ) from error
     if not mpi.would_abort_on_start():
-        world = mpi.whole_job()
+        world = mpi.WholeJob()
         if world.size >= (launcher.size or launcher.rank + 1):  # else each would run alone
             return world
     raise InputError(
         f"the launcher does not match the MPI library: {mpi.library_version()} cannot join the "
-        f"processes that were started by {launcher.name}: {MISMATCH_REMEDY}"
+        f"processes that were started by {launcher.name}: {MISMATCH_REMEDY}. {SERIAL_REMEDY}"
     )
 
 
@@ -51,6 +52,7 @@ def ranks_of(comm: Any) -> Iterator[Communicator]:
     """The ranks of a user's mpi4py communicator or, given None, those of the whole job."""
     if comm is None:
         world = connect()
+        world.require_all()
         with world.guard():
             yield world
         return

@@ -5,6 +5,7 @@ from pathlib import Path
 from matplotlib.figure import Figure
 
 from finco_mpi.errors import InputError
+from finco_mpi.storage.result import refuse_to_replace_result
 
 DOTS_PER_INCH, COARSEST = 200, 100
 
@@ -13,6 +14,7 @@ def save_figure(figure: Figure, path: Path, most_bytes: int | None = None) -> No
     """The path's suffix chooses the format. A PNG over `most_bytes` is drawn more coarsely."""
     if path.suffix.lower()[1:] not in figure.canvas.get_supported_filetypes():
         raise InputError(f"cannot tell the picture format of {path}: end it in .png, .pdf or .svg")
+    refuse_to_replace_result(path)
     try:
         for dots in range(DOTS_PER_INCH, COARSEST - 1, -10):
             figure.savefig(path, dpi=dots)

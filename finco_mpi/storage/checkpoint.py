@@ -6,7 +6,7 @@ A file that is damaged, or whose spooled pieces are, counts as work not yet done
 
 import logging
 import time
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import suppress
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -56,8 +56,8 @@ class OpenGroup:
 class Checkpoint:
     """For rank 0 alone."""
 
-    def __init__(self, folder: Path) -> None:
-        self.folder = folder
+    def __init__(self, folder: Path, confirm_claim: Callable[[], None]) -> None:
+        self.folder, self._confirm_claim = folder, confirm_claim
         self._digest = ""
         self._synced_at = time.monotonic()
 
@@ -130,6 +130,7 @@ class Checkpoint:
         return saved
 
     def _save(self, group: Group, state: str, content: dict[str, Any]) -> None:
+        self._confirm_claim()
         record = content | {"digest": self._digest, "times": group.times}
         supersedes = (self.folder / f"{group.name}.open").exists()
         durable = supersedes or time.monotonic() - self._synced_at >= SYNC_SECONDS

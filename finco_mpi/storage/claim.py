@@ -2,7 +2,6 @@
 
 import errno
 import fcntl
-import logging
 import os
 import time
 from contextlib import suppress
@@ -10,8 +9,7 @@ from pathlib import Path
 
 from finco_mpi.errors import InputError
 from finco_mpi.storage.files import StorageError, sync, sync_folder, writing
-
-log = logging.getLogger(__name__)
+from finco_mpi.storage.lease import Lease
 
 LOCK_ATTEMPTS = 20  # a tenth of a second apart: a killed run's processes take a moment to go
 
@@ -27,9 +25,12 @@ class Claim:
     def __init__(self, output: Path) -> None:
         self.output = Path(os.path.realpath(output))
         self.folder = self.output.parent / f"{self.output.name}.checkpoint"
-        self._lock: int | None = None
+        self._lock: int | None = None  # the system's, which may reach no further than this node
+        self._has_locks = True
+        self._lease = Lease(self.folder / "lease")
 
     def acquire(self) -> None:
+        where = ""
         try:
             if self.output.exists() and not self.output.is_file():
                 raise InputError(f"the output {self.output} is not a regular file: name a file")
@@ -37,14 +38,32 @@ class Claim:
                 raise InputError(f"the output folder {self.output.parent} does not exist")
             for _ in range(LOCK_ATTEMPTS):
                 if self._try_lock():
-                    return
+                    if (node := self._lease.acquire(alone_on_node=self._has_locks)) is None:
+                        return
+                    where = f" on node {node}"
+                    break
                 time.sleep(0.1)
         except OSError as error:
+            if error.errno in (errno.ENOSPC, errno.EDQUOT):
+                with writing(self.folder):
+                    raise
             raise InputError(
                 f"cannot write in the output folder {self.output.parent}: {error.strerror}. "
                 "Choose another with -o"
             ) from error
-        raise InputError(f"another run is writing {self.output}: wait, or choose another output")
+        raise InputError(
+            f"another run is writing {self.output}{where}: wait, or choose another output"
+        )
+
+    def is_held(self) -> bool:
+        return self._lease.is_held()
+
+    def confirm(self) -> None:
+        if not self.is_held():
+            raise StorageError(
+                f"{self.folder} was removed, or taken over by another run while this one stood "
+                "still. This run ends here, to leave the other's work alone"
+            )
 
     def check_visible(self) -> None:
         if not self.folder.is_dir():
@@ -54,6 +73,7 @@ class Claim:
             )
 
     def publish(self, draft: Path, *, overwrite: bool) -> None:
+        self.confirm()
         with writing(self.output):
             sync(draft)
             if not overwrite and self.output.exists():
@@ -68,8 +88,10 @@ class Claim:
         """The folder stays only if a checkpoint is in it."""
         if self._lock is None:
             return
-        with suppress(OSError):
-            (self.folder / "lock").unlink()
+        self._lease.release()
+        if not (self.folder / "lease").exists():  # else the lock file is another node's as well
+            with suppress(OSError):
+                (self.folder / "lock").unlink()
         os.close(self._lock)
         self._lock = None
         with suppress(OSError):
@@ -88,8 +110,7 @@ class Claim:
             held = os.path.samestat(os.fstat(descriptor), path.stat())
         except OSError as error:
             held = error.errno not in (errno.EAGAIN, errno.EACCES, errno.ENOENT)
-            if held:
-                log.warning("This file system has no locks: start one run only on %s", self.output)
+            self._has_locks = not held
         if held:
             self._lock = descriptor
         else:

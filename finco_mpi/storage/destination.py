@@ -30,7 +30,7 @@ class Destination:
         self._world, self._run, self._resume, self._overwrite = world, run, resume, overwrite
         self._settings = resolved_settings(run)
         self._claim = Claim(output)
-        self._checkpoint = Checkpoint(self._claim.folder)
+        self._checkpoint = Checkpoint(self._claim.folder, self._claim.confirm)
         self.is_complete = False  # a resumed run may find that its result is already there
 
     def __enter__(self) -> Self:
@@ -44,7 +44,8 @@ class Destination:
 
     def __exit__(self, *_exception: object) -> None:
         if self._world.rank == 0:
-            self._checkpoint.tidy()
+            if self._claim.is_held():
+                self._checkpoint.tidy()
             self._claim.release()
 
     def open_checkpoint(self, chosen: dict[str, Any]) -> Checkpoint:

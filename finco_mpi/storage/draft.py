@@ -1,8 +1,10 @@
 """Open the unfinished result for writing, so that a full disk is an ordinary error."""
 
+import ctypes
 import errno
 import io
 import os
+import shutil
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -50,11 +52,20 @@ def open_draft(path: Path, mode: Literal["w", "r+"]) -> Iterator[h5py.File]:
 
 def reserve_space(path: Path) -> None:
     """Meet a full disk now, since MPI-IO may hang or stay silent on one."""
-    if not hasattr(os, "posix_fallocate"):
-        return
     with writing(path), path.open("r+b") as file:
-        try:
-            os.posix_fallocate(file.fileno(), 0, path.stat().st_size)
-        except OSError as error:
-            if error.errno not in (errno.EOPNOTSUPP, errno.EINVAL):  # not every file system can
-                raise
+        status = os.fstat(file.fileno())
+        refusal = _allocate(file.fileno(), status.st_size)
+        if refusal in (errno.EOPNOTSUPP, errno.ENOSYS, errno.EINVAL):  # not every file system can
+            unwritten = status.st_size - 512 * status.st_blocks
+            refusal = errno.ENOSPC if unwritten > shutil.disk_usage(path).free else 0
+        if refusal:
+            raise OSError(refusal, os.strerror(refusal))
+
+
+def _allocate(descriptor: int, size: int) -> int:
+    """The error number, or 0. Not posix_fallocate, which glibc mimics by writing every block."""
+    fallocate = getattr(ctypes.CDLL(None, use_errno=True), "fallocate", None)
+    if fallocate is None:
+        return errno.ENOSYS
+    failed = fallocate(descriptor, 0, ctypes.c_int64(0), ctypes.c_int64(size))
+    return ctypes.get_errno() if failed else 0

@@ -172,6 +172,12 @@ def open_image(image: bytes) -> Result:
     return Result(None, h5py.File(h5py.h5f.open(name, h5py.h5f.ACC_RDONLY, fapl=access)))
 
 
+def refuse_to_replace_result(path: str | os.PathLike[str]) -> None:
+    """For tables and pictures, which are made again in a moment."""
+    if os.path.isfile(path) and os.access(path, os.R_OK) and h5py.is_hdf5(path):
+        raise InputError(f"{path} is an HDF5 file, and would be lost. Choose another name.")
+
+
 def _open(path: Path) -> h5py.File:
     # The default first: HDF5 refuses to open one file twice with different locking.
     try:

@@ -126,7 +126,8 @@ def _create_columns(
     for name, dtype in types.items():
         early = h5py.h5p.create(h5py.h5p.DATASET_CREATE)
         early.set_alloc_time(h5py.h5d.ALLOC_TIME_EARLY)
-        label(group.create_dataset(name, (rows,), dtype, dcpl=early, fill_time="never"), row)
+        early.set_fill_time(h5py.h5d.FILL_TIME_NEVER)
+        label(group.create_dataset(name, (rows,), dtype, dcpl=early), row)
     return group
 
 

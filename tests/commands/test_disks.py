@@ -15,6 +15,7 @@ def mounts(folder):
         yield namespace
 
 
+@pytest.mark.slow
 def test_a_disk_that_fills_at_each_step_of_a_run(mounts, folder, free_packet, undisturbed):
     output = folder / "disk" / "out.h5"
     mounts.mount(output.parent, "size=4k")
@@ -28,7 +29,7 @@ def test_a_disk_that_fills_at_each_step_of_a_run(mounts, folder, free_packet, un
             assert run.status == 1 and "No space left on device" in run.sole_error(), run.stderr
             assert mounts.inside(output).read_bytes() == b"an earlier result"
             unwritten.append(Path(run.sole_error().split(": ")[1]).suffix)
-    assert unwritten == [".settings", ".spool", ".partial", ".partial"]
+    assert unwritten == [".checkpoint", ".spool", ".partial", ".partial"]
     assert run.tiles() == []  # all was computed before the result failed to fit
     assert_same_result(shutil.copy(mounts.inside(output), folder), undisturbed.path)
 
@@ -40,6 +41,7 @@ def test_an_unwritable_folder_is_found_before_computing(mounts, folder, free_pac
     assert run.rank_process_ids() == []  # the method was not even built
 
 
+@pytest.mark.slow
 def test_a_read_only_home(mounts, folder, monkeypatch):
     mounts.mount(folder / "home", "ro")
     for variable in ("FINCO_CACHE_DIR", "XDG_CACHE_HOME", "XDG_CONFIG_HOME", "MPLCONFIGDIR"):
@@ -52,6 +54,7 @@ def test_a_read_only_home(mounts, folder, monkeypatch):
     )
 
 
+@pytest.mark.slow
 def test_jobs_and_ranks_racing_on_a_cold_cache(folder):
     Path("well.toml").write_text(WELL)
     run = [BIN / "finco", "run", "well.toml", "-o"]

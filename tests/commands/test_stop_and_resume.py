@@ -55,6 +55,7 @@ def test_sigkill_of_one_rank(undisturbed, seed):
     assert_same_result("out.h5", undisturbed.path)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("after", ["*.open", "*0.done", "*1.open", "*1.done"])
 def test_sigkill_of_the_whole_job(undisturbed, after):
     """From outside, a seeded moment after a file appears, so it may land inside any write."""

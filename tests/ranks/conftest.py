@@ -5,6 +5,6 @@ import pytest
 
 @pytest.fixture(scope="session")
 def world():
-    from finco_mpi.parallel.mpi import whole_job
+    from finco_mpi.parallel.mpi import WholeJob
 
-    return whole_job()
+    return WholeJob()

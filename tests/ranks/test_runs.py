@@ -2,7 +2,8 @@ import numpy as np
 import pytest
 
 import finco_mpi
-from tests.support.commands import WELL
+from finco_mpi.parallel.world import ranks_of
+from tests.support.commands import WELL, assert_equal_results
 from tests.support.quadrature import RUN_FILE, exact
 from tests.support.ranks import compare_with_one_process
 
@@ -27,3 +28,28 @@ def test_ranks_that_were_given_different_runs_refuse(world, quadrature, mpi_tmp_
         return
     with pytest.raises(finco_mpi.InputError, match=r"rank 1 .*system\.mass"):
         finco_mpi.run(problem, mpi_tmp_path / "out.h5")
+
+
+def test_solving_in_memory_gives_every_rank_the_whole_result(world, quadrature):
+    from mpi4py import MPI
+
+    problem = finco_mpi.parse_run(RUN_FILE)
+    together, alone = finco_mpi.solve(problem), finco_mpi.solve(problem, comm=MPI.COMM_SELF)
+    assert (together.ranks, alone.ranks) == (world.size, 1)
+    assert_equal_results(together, alone)
+
+
+def test_groups_of_ranks_solve_their_own_problems(world, quadrature, mpi_tmp_path):
+    colour = world.rank % 2
+    group = world.handle.Split(colour)
+    problem = finco_mpi.parse_run(RUN_FILE, [f"system.mass={2 + colour}"])
+    with finco_mpi.run(problem, mpi_tmp_path / f"{colour}.h5", comm=group) as written:
+        for result in (written, finco_mpi.solve(problem, comm=group)):
+            assert result.ranks == group.size
+            assert abs(result.psi - exact(problem)).max() < 1e-9
+
+
+def test_a_long_scan_does_not_use_up_the_communicators(world):
+    for _ in range(1100):  # MPICH has 2048
+        with ranks_of(world.handle) as ranks:
+            assert ranks.size == world.size

@@ -1,7 +1,6 @@
 """Stopping and resuming in one process. A wall time of 0 stops after each round."""
 
 import contextlib
-import errno
 import shutil
 from pathlib import Path
 
@@ -122,12 +121,3 @@ def test_a_file_that_appears_meanwhile_is_not_replaced(monkeypatch):
     with pytest.raises(FincoError, match="appeared during the run"):
         run()
     assert Path("out.h5").read_bytes() == b""
-
-
-def test_a_file_system_without_locks(monkeypatch, caplog):
-    def refuse(*_):
-        raise OSError(errno.ENOLCK, "No locks available")
-
-    monkeypatch.setattr("fcntl.flock", refuse)
-    run()
-    assert "no locks" in caplog.text

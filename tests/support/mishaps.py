@@ -4,10 +4,13 @@ $MISHAP is JSON: `what` happens on `rank` at its first tile from number `tile` o
 the summing stages. Every rank logs those tiles, in a file named after its process id.
 """
 
+import ctypes
 import json
 import os
 import select
 import signal
+import threading
+import time
 from pathlib import Path
 
 import numpy as np
@@ -27,6 +30,15 @@ class Unlucky(Quadrature):
         self.log = LOGS / str(os.getpid())
         self.log.touch()
         self.tiles_to_go = MISHAP.get("tile", 0) if MISHAP.get("rank", 0) == RANK else np.inf
+        self.hang_in("build")
+
+    def hang_in(self, place):
+        if MISHAP.get("what") == f"hang in {place}" and MISHAP.get("rank", 0) == RANK:
+            happen("hang in tile")
+
+    def frame(self, *arguments):
+        self.hang_in("between stages")
+        return super().frame(*arguments)
 
     def solve(self, times, run_stage):
         if MISHAP.get("what") == "refuse everywhere":
@@ -55,6 +67,15 @@ def happen(what):
         raise ZeroDivisionError("a bug on one rank")
     elif what == "refuse":
         raise InputError("system.potential: refused on one rank")
+    elif what == "hang in tile":
+        (LOGS.parent / "paused").touch()
+        while True:
+            time.sleep(1000)
+    elif what == "hang in C":  # locking a mutex twice, which no signal interrupts
+        library, mutex = ctypes.CDLL(None), ctypes.create_string_buffer(64)
+        library.pthread_mutex_lock(mutex)
+        threading.Timer(0.5, (LOGS.parent / "paused").touch).start()
+        library.pthread_mutex_lock(mutex)
     elif what == "pause":
         pause(LOGS.parent / "paused")
 
