@@ -4,7 +4,7 @@ CLUSTER_VENV ?= .venv-cluster
 BIN := $(VENV)/bin
 READY := $(VENV)/.installed
 
-.PHONY: setup demo test test-ranks test-install test-cluster lint format clean
+.PHONY: setup demo compare test test-slow test-ranks test-install test-cluster lint format clean
 
 setup: $(READY)
 
@@ -18,9 +18,12 @@ DEMO_RUN := $(BIN)/mpirun -n 2 $(BIN)/finco run --overwrite
 demo: $(READY)
 	mkdir -p out
 	$(BIN)/finco example morse > out/morse.toml
-	$(BIN)/finco example morse-filters > out/morse-filters.toml
 	$(DEMO_RUN) out/morse.toml --set output.reference=true -o out/morse.h5
 	$(BIN)/finco plot out/morse.h5 -o out/morse.png
+
+# The demo's revival by the paper's filters and by Herman-Kluk. Both warn, and rightly.
+compare: demo
+	$(BIN)/finco example morse-filters > out/morse-filters.toml
 	$(DEMO_RUN) out/morse-filters.toml -o out/morse-filters.h5
 	$(DEMO_RUN) out/morse.toml --set method.name=herman-kluk --set method.gamma_f=0.25 \
 		-o out/herman-kluk.h5
@@ -28,6 +31,9 @@ demo: $(READY)
 
 test: test-ranks
 	$(BIN)/python -m pytest -n 2 --dist loadfile
+
+test-slow: $(READY)
+	$(BIN)/python -m pytest -n 2 --dist loadfile -m slow
 
 # -x, and mpi4py as the runner, keep one rank's failure from leaving the others waiting.
 test-ranks: $(READY)

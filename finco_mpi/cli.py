@@ -163,7 +163,7 @@ def main() -> NoReturn:
         _leave(str(error), STOPPED)
     except FincoError as error:
         _leave(f"error: {error}", BAD_INPUT if isinstance(error, InputError) else FAILED)
-    gc.freeze()  # collecting the compiler's objects on the way out would take a third of a second
+    gc.freeze()  # nothing is gained by collecting garbage on the way out
     sys.exit(0)
 
 

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from finco_mpi.errors import InputError
-from finco_mpi.kernels.cache import cache_directory, scratch_directory
+from finco_mpi.kernels.cache import cache_directory, check_entries, scratch_directory
 from finco_mpi.parallel import world
 from finco_mpi.parallel.launcher import THREAD_VARIABLES, find_launcher, usable_cores
 from finco_mpi.version import VERSION
@@ -86,7 +86,12 @@ def _cache() -> Finding:
     if folder == scratch_directory():
         remedy = "set FINCO_CACHE_DIR to a writable folder that all nodes share"
         return Finding("cache", "no writable folder, so every run compiles again", remedy)
-    return Finding("cache", str(folder))
+    sound, damaged = check_entries()
+    state = f"{folder} holds {sound} sound kernel(s)"
+    if damaged:
+        remedy = f"none needed: a run that meets one, such as {damaged[0].name}, replaces it"
+        return Finding("cache", f"{state} and {len(damaged)} damaged", remedy)
+    return Finding("cache", state)
 
 
 def _threads() -> Finding:

@@ -1,11 +1,8 @@
 """What a run consists of: its methods, built on every rank, and their groups of times."""
 
-import hashlib
 import json
 import os
-import sys
 from collections.abc import Callable
-from contextlib import suppress
 from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
@@ -14,14 +11,12 @@ import numpy as np
 
 from finco_mpi import methods
 from finco_mpi.errors import InputError
-from finco_mpi.kernels.cache import cache_directory
 from finco_mpi.parallel.communicator import Communicator
 from finco_mpi.parallel.stopping import Interrupted, Stopped, Watch
 from finco_mpi.problem.model import Run
 from finco_mpi.runfile import resolved_settings
 from finco_mpi.storage.checkpoint import Group
 from finco_mpi.storage.identity import as_json, describe_differences
-from finco_mpi.version import VERSION
 from finco_mpi.work import Method
 
 
@@ -55,7 +50,7 @@ def require_agreement(world: Communicator, run: Run, output: Path | None) -> Non
 
 def make_plan(run: Run, world: Communicator, watch: Watch) -> tuple[Series, Series | None]:
     """The result's series, and the reference's if there is one."""
-    method = _build_on_all(run, world, partial(_stoppably, methods.build_method, run, watch))
+    method = world.on_each(partial(_stoppably, methods.build_method, run, watch))
     result = _series("result", method, run, run.output.trajectories)
     if not run.output.reference:
         return result, None
@@ -71,31 +66,6 @@ def _stoppably(build: Callable[[Run], Method], run: Run, watch: Watch) -> Method
             "stopped while the method was still being set up. "
             "Run the same command with --resume, and give it longer"
         ) from None
-
-
-def _build_on_all(run: Run, world: Communicator, build: Callable[[], Method]) -> Method:
-    """Rank 0 compiles a new kernel while the others wait. One built before, all load at once."""
-    if world.size == 1:
-        return build()
-    if world.on_root(lambda: _stamp(run).exists()):
-        return world.on_each(build)  # if the stamp misleads, every rank compiles, which is safe
-    method = world.root_first(build, _start_compiler)
-    if world.rank == 0:
-        with suppress(OSError):
-            _stamp(run).touch()
-    return method
-
-
-def _stamp(run: Run) -> Path:
-    kernel = VERSION, sys.prefix, run.system.formula, run.method.name, run.method.order
-    return cache_directory() / f"{hashlib.sha256(repr(kernel).encode()).hexdigest()[:16]}.built"
-
-
-def _start_compiler() -> None:
-    """numba's own start takes longer than loading a cached kernel, and need not wait for one."""
-    import numba
-
-    numba.njit(lambda: 0)()
 
 
 def _build_reference(run: Run) -> Method:

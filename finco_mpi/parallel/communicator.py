@@ -10,7 +10,6 @@ from numpy.typing import NDArray
 from finco_mpi.errors import FincoError
 
 T = TypeVar("T")
-Chore = Callable[[], object] | None
 
 
 class Communicator:
@@ -53,22 +52,22 @@ class Communicator:
     def require_all(self) -> None:
         """Before a run: raise if a rank's script has ended, in place of waiting for it."""
 
-    def rest(self, meanwhile: Chore = None) -> None:
-        """Wait for all ranks without spinning, and do the chore if that takes a while."""
+    def rest(self) -> None:
+        """Wait for all ranks without spinning."""
 
     @contextmanager
     def guard(self) -> Iterator[None]:
         """An exception leaves this block on every rank, or else ends the whole job."""
         yield
 
-    def on_each(self, action: Callable[[], T], meanwhile: Chore = None) -> T:
+    def on_each(self, action: Callable[[], T]) -> T:
         """This rank's result. A `FincoError` on any rank is raised on all."""
         results, error = [], None
         try:
             results.append(action())
         except FincoError as caught:
             error = caught
-        self.rest(meanwhile)
+        self.rest()
         self.raise_any(error)
         return results[0]
 
@@ -76,12 +75,6 @@ class Communicator:
         """Rank 0 acts while the others rest; all get its result or its `FincoError`."""
         result: Any = self.on_each(action if self.rank == 0 else lambda: None)
         return self.broadcast(result)
-
-    def root_first(self, action: Callable[[], T], meanwhile: Chore = None) -> T:
-        """Rank 0 acts, then the others, who find what it has cached."""
-        first = self.rank == 0
-        results = self.on_each(lambda: [action()] if first else [], None if first else meanwhile)
-        return self.on_each(lambda: results[0] if first else action())
 
     def raise_any(self, error: FincoError | None) -> None:
         if first := self.merge(error, lambda lower, higher: lower or higher):

@@ -12,7 +12,6 @@ THREAD_VARIABLES = (
     "OPENBLAS_NUM_THREADS",
     "MKL_NUM_THREADS",
     "VECLIB_MAXIMUM_THREADS",
-    "NUMBA_NUM_THREADS",
 )
 
 # Name, rank variable, size variable. An mpirun inside a SLURM step sets both, and mpirun is right.

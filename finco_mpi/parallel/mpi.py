@@ -15,13 +15,12 @@ from mpi4py import MPI
 from numpy.typing import NDArray
 
 from finco_mpi.errors import FincoError, InputError
-from finco_mpi.parallel.communicator import Chore, Communicator
+from finco_mpi.parallel.communicator import Communicator
 from finco_mpi.parallel.launcher import OUTPUT_SECONDS, abort_job_after_exception
 
 T = TypeVar("T")
 
 MESSAGE_BYTES = 2**26
-CHORE_AFTER_SECONDS = 0.05
 PATIENCE_SECONDS = 10.0  # for the other ranks to meet the same error
 
 
@@ -86,11 +85,8 @@ class MpiCommunicator(Communicator):
         )
         return arrived
 
-    def rest(self, meanwhile: Chore = None) -> None:
-        request = self.handle.Ibarrier()
-        if meanwhile is not None and not _sleep_until(request, CHORE_AFTER_SECONDS):
-            meanwhile()
-        _sleep_until(request, inf)
+    def rest(self) -> None:
+        _sleep_until(self.handle.Ibarrier(), inf)
 
     @contextmanager
     def guard(self) -> Iterator[None]:

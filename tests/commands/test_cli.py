@@ -2,6 +2,7 @@
 
 import os
 import pty
+import re
 import subprocess
 import sys
 import termios
@@ -11,7 +12,7 @@ import numpy as np
 import pytest
 
 from finco_mpi import example_names, example_text, open_result
-from finco_mpi.cli import seconds
+from finco_mpi.parallel.stopping import seconds
 from tests.support.commands import BIN, WELL, Command, QuadratureRun, finco
 
 NO_MPI = {"MPI4PY_LIBMPI": "/no/such/libmpi.so"}
@@ -111,8 +112,21 @@ def test_doctor(tmp_path):
     healthy = finco("doctor", PATH=BIN, FINCO_CACHE_DIR=tmp_path).stdout
     assert all(word in healthy for word in ("MPICH", "HDF5", str(tmp_path), "one a rank"))
     assert finco("doctor", ranks=2).stdout.count("2 ranks answer") == 1
-    ailing = finco("doctor", NUMBA_NUM_THREADS=2, **NO_MPI).stdout
-    assert "pip install mpich" in ailing and "NUMBA_NUM_THREADS=2" in ailing
+    ailing = finco("doctor", OPENBLAS_NUM_THREADS=2, **NO_MPI).stdout
+    assert "pip install mpich" in ailing and "OPENBLAS_NUM_THREADS=2" in ailing
+
+
+@pytest.mark.slow
+def test_doctor_notices_a_damaged_kernel(well, tmp_path):
+    cache = {"FINCO_CACHE_DIR": tmp_path / "cache"}
+    finco("run", well, **cache)
+    largest = max((tmp_path / "cache").iterdir(), key=lambda path: path.stat().st_size)
+    with largest.open("r+b") as file:
+        file.seek(100)
+        file.write(bytes(4096))
+    assert re.search("note +cache.* 1 damaged", finco("doctor", **cache).stdout)
+    finco("run", well, "--overwrite", **cache)
+    assert re.search("ok +cache", finco("doctor", **cache).stdout)
 
 
 def test_durations():

@@ -3,19 +3,20 @@
 import shutil
 import subprocess
 import sys
+import tomllib
 from pathlib import Path
 
 import pytest
 
 from finco_mpi import open_result
-from tests.support.commands import ROOT, Command, mpirun
+from tests.support.commands import ROOT, Command, code_of, mpirun
 
 pytestmark = pytest.mark.install
 
 
-def install(requirement):
+def install(*requirements):
     subprocess.run([sys.executable, "-m", "venv", "env"], check=True)
-    subprocess.run(["env/bin/pip", "install", "--quiet", "--no-compile", requirement], check=True)
+    subprocess.run(["env/bin/pip", "install", "--quiet", "--no-compile", *requirements], check=True)
     return Path("env/bin").absolute()
 
 
@@ -25,7 +26,8 @@ def run_example(programs, ranks, **variables):
         return Command(words, FINCO_CACHE_DIR="cache", PYTHONPATH="", **variables).finish().stdout
 
     Path("harmonic.toml").write_text(finco("example", "harmonic"))
-    finco("run", "harmonic.toml", "--set", "output.reference=true", "--overwrite", ranks=ranks)
+    everything = "--set", "output.reference=true", "--set", "output.trajectories=true"
+    finco("run", "harmonic.toml", *everything, "--overwrite", ranks=ranks)
     finco("plot", "harmonic.h5")
     with open_result("harmonic.h5") as result:
         assert result.ranks == (ranks or 1)
@@ -42,8 +44,13 @@ def test_from_a_wheel_with_no_mpi_library(folder):
     run_example(programs, None, MPI4PY_LIBMPI="/no/such/libmpi.so")  # hides any system MPI
 
 
-def test_from_a_git_url_with_and_without_mpirun(folder):
+def test_from_a_git_url_on_the_lowest_versions_with_and_without_mpirun(folder):
+    project = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]
+    extras = project["optional-dependencies"]
+    bounds = project["dependencies"] + extras["mpich"] + extras["xarray"]
     url = ROOT.as_uri().replace("file://", "git+file://localhost")  # older pips need a host
-    programs = install(f"finco-mpi[mpich] @ {url}")
+    programs = install(f"finco-mpi @ {url}", *(bound.replace(">=", "==") for bound in bounds))
     run_example(programs, 2)
     run_example(programs, None)
+    for page in ("tutorial", "result-file"):
+        Command([programs / "python", "-c", code_of(page)], PYTHONPATH="").finish()

@@ -70,12 +70,3 @@ def test_a_refusal_on_one_rank_is_raised_on_all(world):
 
     with pytest.raises(InputError, match="tile 4"):
         work_off(world, Stage("refusing", np.arange(6.0)[:, None], work))
-
-
-def test_rank_0_finishes_before_the_others_begin(world, mpi_tmp_path):
-    def compile_or_load():
-        found = (mpi_tmp_path / "kernel").exists()
-        (mpi_tmp_path / "kernel").touch()
-        return found
-
-    assert world.root_first(compile_or_load) == (world.rank > 0)

@@ -49,7 +49,8 @@ def test_groups_of_ranks_solve_their_own_problems(world, quadrature, mpi_tmp_pat
             assert abs(result.psi - exact(problem)).max() < 1e-9
 
 
-def test_a_long_scan_does_not_use_up_the_communicators(world):
-    for _ in range(1100):  # MPICH has 2048
-        with ranks_of(world.handle) as ranks:
-            assert ranks.size == world.size
+def test_a_run_gives_its_communicators_back(world):
+    """Else a long scan would use them up."""
+    with ranks_of(world.handle) as ranks:
+        assert ranks.size == world.size
+    assert not ranks.handle

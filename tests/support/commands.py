@@ -2,6 +2,7 @@
 
 import json
 import os
+import re
 import subprocess
 import sys
 import tempfile
@@ -36,6 +37,12 @@ name = "{END_TO_END_METHOD}"
 periods = [0.25, 0.5]
 x = {{ min = -7.0, max = 7.0, points = 71 }}
 """
+
+
+def code_of(page):
+    """The Python blocks of a page of the manual, as one script."""
+    text = (ROOT / "docs" / f"{page}.md").read_text()
+    return "".join(re.findall(r"```python\n(.*?)```", text, re.DOTALL))
 
 
 def mpirun(ranks, environment=BIN):
