@@ -34,8 +34,7 @@ fi
 
 if ! has_parallel_h5py; then
     pip install -q --upgrade pip wheel 'setuptools>=77' cython pkgconfig
-    # NumPy comes with numba, which limits its version; h5py must be built against that one.
-    pip install -q numba
+    pip install -q numpy
     pip install -q ${MPI4PY_FROM_SOURCE:+--no-binary=mpi4py} mpi4py
     echo "Compiling h5py, which takes a few minutes"
     # In an isolated build, pip would compile a second mpi4py.
