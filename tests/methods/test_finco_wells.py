@@ -101,12 +101,6 @@ def test_a_double_well_warns_whenever_it_is_wrong():
     assert (solution.diagnostic("error_estimate") > solution.errors / 2).all()
 
 
-@pytest.mark.parametrize(("factor", "node"), [("x", "0"), ("(x - 1)", "1")])
-def test_a_state_with_a_node_is_refused_with_its_place_and_the_reason(factor, node):
-    with pytest.raises(InputError, match=rf"initial\.psi: it vanishes at x = {node},.*momentum"):
-        solve(example("quartic", f'initial.psi="{factor} * exp(-x^2)"'))
-
-
 def test_a_node_between_two_packets_is_no_obstacle():
     odd_cat = 'initial.psi="exp(-0.7 * (x - 4)^2) - exp(-0.7 * (x + 4)^2)"'
     assert solved("cat", odd_cat, "output.times=1.1").errors.max() <= 0.08

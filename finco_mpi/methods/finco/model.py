@@ -2,7 +2,7 @@
 
 from copy import copy
 from dataclasses import replace
-from math import inf
+from typing import Any
 
 from finco_mpi.arrays import Reals
 from finco_mpi.estimates.signs import Signs
@@ -12,11 +12,11 @@ from finco_mpi.methods.finco.caustics import Caustics
 from finco_mpi.methods.finco.plane import Plane
 from finco_mpi.methods.finco.selection import Filtered, Selection, Uniform
 from finco_mpi.problem.initial import gaussian_state
-from finco_mpi.problem.model import Run
+from finco_mpi.problem.model import Gaussian, Run
 from finco_mpi.routes.hop import hops
 from finco_mpi.routes.route import Route
 from finco_mpi.trajectories.flow import Flow, integrator_for
-from finco_mpi.trajectories.manifold import Manifold, manifolds
+from finco_mpi.trajectories.manifold import Manifold, manifolds, misfit
 
 
 class Model:
@@ -24,13 +24,14 @@ class Model:
 
     def __init__(self, run: Run, fold: bool) -> None:
         self.run, self.landscape = run, Landscape(run)
-        self.integrator, self.signs = integrator_for(self.landscape), Signs(self.landscape)
+        self.integrator, terms = integrator_for(self.landscape), manifolds(run.system, run.initial)
+        self.signs = Signs(self.landscape, misfit(terms, run.system, run.initial))
         self.uniform, guided = run.method.selection == "uniform", run.method.contour == "guided"
         # A parabola has no singularities, and complex time upsets a field or the paper's phase.
         guided &= not self.landscape.quadratic or (self.landscape.static and self.uniform)
         barrier = self.landscape.obstacle if self.uniform and guided else None
         self.routes: list[Route] = []  # of each term of the initial state in turn
-        for manifold in manifolds(run.system, run.initial):
+        for manifold in terms:
             flow = Flow(self.integrator, manifold, guided, fold, paper_phase=not self.uniform)
             if barrier:
                 self.routes += hops(flow, barrier)
@@ -40,19 +41,19 @@ class Model:
                 )
         self.sheets = len({route.sheet for route in self.routes})
 
-    def for_coherent_state(
-        self, q: float, p: float, gamma: float, start: float, tolerance: float
-    ) -> "Model":
+    def sampled(self, **sampling: Any) -> "Model":
+        """The same model with other fields of `Sampling`."""
+        other = copy(self)
+        other.run = replace(self.run, sampling=replace(self.run.sampling, **sampling))
+        return other
+
+    def for_gaussian(self, gaussian: Gaussian, start: float, tolerance: float) -> "Model":
         """The same system, with another packet that sets off at a later time."""
-        other, system = copy(self), self.run.system
-        state = gaussian_state(q, p, gamma, (-inf, inf))
-        other.run = replace(
-            self.run, sampling=replace(self.run.sampling, tolerance=tolerance, region=None)
-        )
-        flow = replace(
-            self.routes[0].flow, manifold=Manifold(system, state.psi, state), start=start
-        )
+        other, state = self.sampled(tolerance=tolerance, region=None), gaussian_state(*gaussian)
+        manifold = Manifold(self.run.system, state.psi, state)
+        flow = replace(self.routes[0].flow, manifold=manifold, start=start)
         other.routes = [replace(self.routes[0], flow=flow)]
+        other.signs = Signs(self.landscape)
         return other
 
     def plane(self, route: Route, times: Reals, gamma: float) -> Plane:
