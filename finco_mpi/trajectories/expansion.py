@@ -9,12 +9,18 @@ from math import pi, sqrt
 import numpy as np
 
 from finco_mpi.arrays import Complexes, Reals
-from finco_mpi.problem.model import Gaussian
+from finco_mpi.problem.model import Gaussian, InitialState
 
 SPACING = 0.7  # of the candidates, in widths 1/√γ: six to a Planck cell
 REACH = 4.0  # widths, beyond which a Gaussian is nil
 DAMPING = 1e-3  # the squared error of a typical flight: large coefficients would amplify it
 LEAST_GAIN = 0.01  # of the squared tolerance: a term that gains less is not worth its flight
+TIE = 1e-7  # settles ties between mirror images, so that rounding cannot part the ranks
+
+
+def round_gamma(state: InitialState) -> float:
+    """The width of a Gaussian with the state's proportions in phase space."""
+    return state.momentum_spread / (2 * state.position_spread)
 
 
 def on_grid(gaussians: Sequence[Gaussian], x: Reals) -> Complexes:
@@ -54,11 +60,12 @@ def choose(
     factor = np.zeros((len(given) + most, len(q)), complex)
     fitted = np.zeros((len(factor), len(waves)), complex)
     novelty, left = np.full(len(q), 1 + DAMPING), step * np.sum(abs(waves) ** 2)
+    tilt = 1 + TIE * np.arange(len(q))
     chosen: list[int] = []
     for row in range(min(len(factor), len(q))):
         gains = np.sum(abs(overlaps) ** 2, axis=1) / novelty
         gains[chosen] = 0
-        best = row if row < len(given) else int(gains.argmax())
+        best = row if row < len(given) else int((gains * tilt).argmax())
         if row >= len(given):
             coefficients = solve_triangular(factor[:row, chosen], fitted[:row]) if row else 0
             residual = left - DAMPING * np.sum(np.abs(coefficients) ** 2)

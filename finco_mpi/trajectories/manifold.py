@@ -11,7 +11,7 @@ from finco_mpi.problem.initial import gaussian_state, normalised_state
 from finco_mpi.problem.model import Gaussian, InitialState, System
 from finco_mpi.problem.packet import tabulate
 from finco_mpi.symbolic.expression import Expression, X, call, constant
-from finco_mpi.trajectories.expansion import expand
+from finco_mpi.trajectories.expansion import expand, round_gamma
 from finco_mpi.trajectories.integrator import Batch, Integrator
 
 MISFIT = 5e-3  # the aim for a state that is fitted: well below the error of a flight
@@ -34,7 +34,7 @@ class Manifold:
         self.energy_slope = self.energy.derivative()
         self.energy_bend = self.energy_slope.derivative()
         self.centre = shape.position
-        self.gamma = _round_gamma(shape)
+        self.gamma = round_gamma(shape)
         self._x = np.array([self.centre]) if shape.gamma else tabulate(system, shape).x
         self._log_size = -self.action(self._x + 0j).imag
         self.log_peak = float(np.nanmax(self._log_size))
@@ -138,7 +138,7 @@ def _as_exponential(system: System, initial: InitialState) -> list[Manifold]:
 
 
 def _as_gaussians(system: System, initial: InitialState) -> list[Manifold]:
-    packet, gamma = tabulate(system, initial), _round_gamma(initial)
+    packet, gamma = tabulate(system, initial), round_gamma(initial)
     origin = Gaussian(initial.position, initial.momentum, gamma)
     gaussians, coefficients, missed = expand(packet.x, packet.psi, origin, MISFIT, MOST_TERMS)
     if not missed < LARGEST_MISFIT:
@@ -151,11 +151,6 @@ def _as_gaussians(system: System, initial: InitialState) -> list[Manifold]:
         Manifold(system, coefficient * shape.psi, shape)
         for coefficient, shape in zip(coefficients.tolist(), shapes, strict=True)
     ]
-
-
-def _round_gamma(state: InitialState) -> float:
-    """The width of a Gaussian with the state's proportions in phase space."""
-    return state.momentum_spread / (2 * state.position_spread)
 
 
 def first_of_each(points: Complexes, radius: Reals) -> list[int]:

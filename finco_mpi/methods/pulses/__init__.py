@@ -1,0 +1,1 @@
+"""Pulses between surfaces: flights on each surface alone, joined by an integral equation."""
