@@ -90,7 +90,7 @@ class Drive:
 
     def strength(self, x: Reals) -> float:
         """The largest coupling at these places."""
-        t = np.linspace(*self.spells.T, 1 + SAMPLES // 64 // len(self.spells)).reshape(-1, 1)
+        t = (self.duration / 4096 * self.steps(self.duration / 4096))[:, None]
         return max(float(np.nanmax(abs(coupling(x, t)))) for coupling in self.couplings.values())
 
     def act(self, waves: Complexes, x: Reals, t: Reals) -> Complexes:

@@ -15,6 +15,7 @@ from finco_mpi.kernels.synthesis import Grid
 from finco_mpi.methods import build_method
 from finco_mpi.problem.model import Run
 from finco_mpi.problem.orbit import turning_points
+from finco_mpi.problem.output import span_of
 from finco_mpi.problem.packet import Packet, tabulate
 from finco_mpi.trajectories.expansion import round_gamma
 from finco_mpi.work import RunStage, Share, Stage, run_in_process
@@ -118,7 +119,7 @@ class Flight:
             self, grid=grid, coefficients=resampled(self.coefficients, self.grid, grid.x)
         )
 
-    def weights(self, rows: Integers, lags: Reals, amounts: Complexes, count: int) -> Complexes:
+    def weights(self, count: int, rows: Integers, lags: Reals, amounts: Complexes) -> Complexes:
         """On the coefficients, for `count` sums. Each amount × ψ(lag) goes into its row."""
         phased = amounts * np.exp(-1j * self.energy * lags)
         sums = csr_array((phased, (rows, np.arange(len(lags)))), (count, len(lags)))
@@ -171,7 +172,7 @@ def _fly_piece(pieces: list[tuple[Launch, Reals]], grid: Grid, tiles: Reals) -> 
     number = int(tiles.item())
     launch, lags = pieces[number]
     run = launch.run.sub_problem(times=launch.lags)
-    method = build_method(replace(run, output=replace(run.output, x=grid.x)))
+    method = build_method(replace(run, output=replace(run.output, span=span_of(grid.x))))
     frames, counts = [], Counter[str]()
     for group in method.groups(lags):
         frames += method.solve(group, run_in_process)

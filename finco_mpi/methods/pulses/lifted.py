@@ -43,7 +43,7 @@ class Lifted:
         final = sources.waves(np.array([end]))
         for surface, norm in enumerate(sources.norms(final.psi[0])):
             sizes, given = self.sizes[:, surface], sources.gaussians(surface)
-            total = self.weights @ sizes
+            total = float(self.weights @ sizes)
             if not given and surface != sources.start.launch.surface:
                 norm = min(total, 1) / 2  # a guess, since it has no wave yet
             # A closer fit gains nothing once the flights' own errors are larger.

@@ -18,6 +18,7 @@ from finco_mpi.problem.model import Gaussian
 from finco_mpi.trajectories.expansion import duals
 
 NOISE = 0.3  # the share of a flight's error that differs from one lag to the next
+TINY = 1e-300  # keeps 0 / 0 at 0
 PAIRS = 500_000  # of a time and a step, that are in memory at once
 
 
@@ -36,7 +37,7 @@ class Sources:
         """`start` is the flight of the initial state, and `terms` those of the Gaussians."""
         self.drive, self.start, self.terms, self.step = drive, start, terms, step
         self.grid, self.x, steps = start.grid, start.grid.x, drive.steps(step)
-        self.times, self.weights = step * steps, np.where(steps > 0, step, step / 2)
+        self.times, self.weights = step * steps.astype(float), np.where(steps > 0, step, step / 2)
         surfaces = np.array([term.launch.surface for term in terms], int)
         self.members = [np.flatnonzero(surfaces == i) for i in range(len(drive.surfaces))]
         self.duals = [duals(self.gaussians(i), self.x) for i in range(len(drive.surfaces))]
@@ -63,7 +64,9 @@ class Sources:
             if len(rows) and channel.source == self.start.launch.surface:
                 forcing[:, rows] += channel.field[:, None] * self.start.seen_by(bras, self.times)
             if len(rows) and len(columns):
-                seen = [self.terms[k].seen_by(bras, self.step * lags) for k in columns]
+                seen = [
+                    self.terms[k].seen_by(bras, self.step * lags.astype(float)) for k in columns
+                ]
                 feeds.append((channel.field, rows, columns, np.stack(seen, 1, dtype=np.complex64)))
 
         for n, now in enumerate(steps):
@@ -91,23 +94,25 @@ class Sources:
         # While the field is on, the rule ends with a shorter step up to the time itself.
         shares = np.where(lags < self.step, 1 - (self.step - lags) / 2 / self.weights[past], 1)
         last_step = np.bincount(rows, lags * (lags < self.step), count)
-        parts = [(self.start, np.arange(count), times, np.ones(count, complex))]
+        parts = [(self.start, (np.arange(count), times, np.ones(count, complex)))]
         parts += [
-            (term, rows, lags, shares * self.amounts[past, k]) for k, term in enumerate(self.terms)
+            (term, (rows, lags, shares * self.amounts[past, k]))
+            for k, term in enumerate(self.terms)
         ]
 
         psi = np.zeros((count, len(self.members), len(self.x)), complex)
-        squared_errors = np.zeros(psi.shape[:2])
-        for flight, *sums in parts:
-            weights = flight.weights(*sums, count)
+        squared_errors, apart = np.zeros((2, *psi.shape[:2]))
+        for flight, sums in parts:
+            weights, surface = flight.weights(count, *sums), flight.launch.surface
             wave, sizes = weights @ flight.coefficients, abs(weights) ** 2
-            psi[:, flight.launch.surface] += wave
+            psi[:, surface] += wave
+            apart[:, surface] += (size := self.norms(wave) ** 2)
             # An error that is smooth in the lag cancels as the wave does, but noise does not.
             loud = sizes @ flight.errors**2
-            smooth = (
-                self.norms(wave) ** 2 * loud / np.maximum(sizes.sum(axis=1), np.finfo(float).tiny)
-            )
-            squared_errors[:, flight.launch.surface] += np.maximum(smooth, NOISE**2 * loud)
+            smooth = size * loud / (sizes.sum(axis=1) + TINY)
+            squared_errors[:, surface] += np.maximum(smooth, NOISE**2 * loud)
+        # Where the terms add up in phase, so do their errors.
+        squared_errors *= np.maximum(self.norms(psi) ** 2 / (apart + TINY), 1)
         psi -= 0.5j * last_step[:, None, None] * self.drive.act(psi, self.x, times)
         return Waves(psi, np.sqrt(squared_errors))
 
@@ -115,5 +120,5 @@ class Sources:
 def _between(steps: Integers, spells: Integers, ends: Integers) -> Integers:
     """Every number of steps that can pass from one step to a later one."""
     first, last = steps[spells], steps[ends - 1]
-    least, most = (first[:, None] - last).ravel(), (last[:, None] - first).ravel()
-    return np.concatenate([np.arange(max(a, 0), b + 1) for a, b in zip(least, most, strict=True)])
+    least, most = (first[:, None] - last).clip(0).ravel(), (last[:, None] - first).ravel()
+    return np.concatenate([np.arange(a, b + 1) for a, b in zip(least, most, strict=True)])
