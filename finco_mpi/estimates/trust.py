@@ -14,6 +14,7 @@ SCARRED = (
     "the paper's filters leave phase scars, so the error may be twice its estimate. "
     'method.selection = "uniform" leaves none.'
 )
+DISTRUST = "do not trust ψ"
 OVER_BUDGET = "sampling.max_trajectories was reached before sampling.tolerance: raise it."
 
 #: What each sign of error adds to the estimate, in quadrature, and what it means to a user.
@@ -29,7 +30,7 @@ SIGNS = {
     "restart_error": (1.0, "the errors of many stretches of time have added up"),
     "expansion_residual": (1.0, "a sum of Gaussians does not quite fit the wave"),
     "flight_error": (1.0, "the flights on the single surfaces are in doubt"),
-    "leg_error": (1.0, "small errors of the trajectories' phases have added up"),
+    "leg_error": (1.3, "small errors of the trajectories' phases have added up"),
     "start_error": (1.0, "the sum over energies does not give back the initial state"),
     "missing_phase": (1.0, "the method leaves out a phase of the next order in ħ"),
     "level_shift": (0.1, "quantum corrections to the levels have added up to a large phase"),
@@ -55,10 +56,19 @@ def verdict(signs: dict[str, float]) -> tuple[float, tuple[str, ...]]:
     """An estimate of the relative L2 error, and a warning if it is large."""
     terms = {name: factor * signs[name] for name, (factor, _) in SIGNS.items() if name in signs}
     estimate = sqrt(sum(term**2 for term in terms.values()))
+    return estimate, _warnings(estimate, SIGNS[max(terms, key=lambda name: terms[name])][1])
+
+
+def verdict_by_distance(signs: dict[str, float]) -> tuple[float, tuple[str, ...]]:
+    """The same for a result that has been compared with the sum through junctions."""
+    estimate = signs["junction_distance"]
+    return estimate, _warnings(estimate, "it differs from the sum over routes through junctions")
+
+
+def _warnings(estimate: float, cause: str) -> tuple[str, ...]:
     if estimate <= WARN_ABOVE:
-        return estimate, ()
-    worst = max(terms, key=lambda name: terms[name])
-    return estimate, (
-        f"do not trust ψ: its estimated error is above {WARN_ABOVE}, mainly because "
-        f"{SIGNS[worst][1]}. Compare with output.reference = true.",
+        return ()
+    return (
+        f"{DISTRUST}: its estimated error is above {WARN_ABOVE}, mainly because {cause}. "
+        'method.name = "split-operator" has no such error.',
     )

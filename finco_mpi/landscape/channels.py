@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from finco_mpi.arrays import Complexes, Mask, Reals
+from finco_mpi.limits import MAGNITUDE
 from finco_mpi.problem.model import System
 
 SAME_STATE = 0.9  # overlap of a state with itself one point on; less means a crossing between them
@@ -36,7 +37,7 @@ def potential_matrix(system: System, x: Reals, derivatives: int = 0, t: float = 
 
 def adiabats(matrix: Reals) -> tuple[Reals, Reals]:
     """Eigenvalues, lowest first, and eigenvectors in columns. An undefined point is a wall."""
-    matrix = np.nan_to_num(matrix, nan=1e150, posinf=1e150, neginf=-1e150)
+    matrix = np.nan_to_num(matrix, nan=MAGNITUDE).clip(-MAGNITUDE, MAGNITUDE)
     if matrix.shape[-1] == 1:
         return matrix[..., 0], np.ones_like(matrix)
     heights, states = np.linalg.eigh(matrix)
@@ -74,6 +75,8 @@ class Channels:
             size = abs(squared)
             steep = 5 / 4 * (self.mass * self.slopes) ** 2
             correction = (steep / size + self.mass / 2 * abs(self.bends)) / size**2
+            # On a sharp feature's tail the next term of the series can be the larger.
+            correction = np.maximum(correction, (self._jerks / size**2.5) ** (2 / 3))
             fine = correction < np.where(squared > 0, limits.allowed, limits.forbidden)
             if self.count > 1:
                 with_speed, at_rest = self._mixing
@@ -81,6 +84,11 @@ class Channels:
                 fine &= with_speed * fastest + at_rest < limits.mixing
         fine, turns = fine.all(axis=1), squared[:-1] * squared[1:] < 0
         return np.asarray(~(fine[:-1] & fine[1:]) | self._swaps | turns.any(axis=1))
+
+    @cached_property
+    def _jerks(self) -> Reals:
+        with np.errstate(all="ignore"):
+            return np.asarray(self.mass / 4 * abs(np.gradient(self.bends, self.x, axis=0)))
 
     @cached_property
     def _mixing(self) -> tuple[Reals, Reals]:

@@ -1,15 +1,25 @@
-"""The ways to get ψ(x, t). All follow `work.Method`."""
+"""The ways to propagate a packet. All follow `work.Method`, and are imported only when chosen."""
 
-from finco_mpi.problem.model import Run
+from dataclasses import replace
+
+from finco_mpi.errors import InputError
+from finco_mpi.problem.model import MethodSettings, Run
 from finco_mpi.work import Method
 
 
 def build_method(run: Run) -> Method:
-    """Imports and compiles only what the chosen method needs."""
+    system = run.system
     if run.method.name == "split-operator":
         from finco_mpi.methods.grid.method import SplitOperator
 
         return SplitOperator(run)
+    if system.is_driven or len(system.coordinates) > 1:
+        return _by_name(run)
+    return _static(run)
+
+
+def _by_name(run: Run) -> Method:
+    """A method of trajectories that takes no account of junctions."""
     if run.method.name == "herman-kluk":
         from finco_mpi.methods.herman_kluk.method import HermanKluk
 
@@ -18,6 +28,52 @@ def build_method(run: Run) -> Method:
         from finco_mpi.methods.branches.method import BranchSum
 
         return BranchSum(run)
+    if run.system.is_driven:
+        from finco_mpi.methods.finco.driven import Driven
+
+        return Driven(run)
     from finco_mpi.methods.finco.method import Finco
 
     return Finco(run)
+
+
+def _static(run: Run) -> Method:
+    """One coordinate and no field: through junctions if there are any, else in the q0 plane."""
+    from finco_mpi.landscape.outlook import Outlook
+    from finco_mpi.methods.junctions.second_opinion import SecondOpinion
+
+    several, is_finco = run.system.surfaces > 1, run.method.name == "finco"
+    if several and not is_finco:
+        return _by_name(run)
+    if several and _is_uncoupled(run):
+        from finco_mpi.methods.one_surface import OneSurface
+
+        return OneSurface(run, build_method)
+    outlook = Outlook(run)
+    # These keys speak of the plane, so they keep a run there if the plane can take it at all.
+    is_free = replace(run.method, order=MethodSettings.order) == MethodSettings()
+    is_free &= not (run.output.trajectories or run.sampling.region)
+    no_plane = several or any(side.ends_at_domain for side in outlook.sides)
+    if is_finco and outlook.meets_junction and (is_free or no_plane):
+        if no_plane and run.output.trajectories:
+            raise InputError(
+                "output.trajectories: routes through a crossing, a wall or a Coulomb core have no "
+                "trajectories in the q0 plane to store. Remove the key; the table `routes` "
+                "lists them."
+            )
+        if outlook.limits:
+            from finco_mpi.methods.junctions.method import JunctionSum
+
+            return JunctionSum(outlook, outlook.limits)
+        if several:
+            raise InputError(
+                "system.potential: its surfaces are coupled, or barely semiclassical, along the "
+                "whole orbit, so no stretch is left for trajectories. "
+                'Set method.name = "split-operator".'
+            )
+    return SecondOpinion(_by_name(run), outlook, is_free)
+
+
+def _is_uncoupled(run: Run) -> bool:
+    row, own = run.system.matrix[run.initial.surface], run.initial.surface
+    return all(v.op == "const" and not v.value for i, v in enumerate(row) if i != own)
