@@ -28,6 +28,10 @@ def _by_name(run: Run) -> Method:
         from finco_mpi.methods.branches.method import BranchSum
 
         return BranchSum(run)
+    if run.system.surfaces > 1:
+        from finco_mpi.methods.pulses.method import Pulses
+
+        return Pulses(run)
     if run.system.is_driven:
         from finco_mpi.methods.finco.driven import Driven
 
