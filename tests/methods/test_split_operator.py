@@ -6,9 +6,11 @@ from scipy.integrate import quad
 
 from finco_mpi.errors import InputError
 from finco_mpi.examples import example_text
-from finco_mpi.methods.grid import method as split_operator
+from finco_mpi.methods.grid import passes
+from finco_mpi.methods.grid.axes import EvenAxis
 from finco_mpi.methods.grid.method import SplitOperator, propagate
-from finco_mpi.methods.grid.stepper import Grid, Stepper
+from finco_mpi.methods.grid.plan import Plan
+from finco_mpi.methods.grid.stepper import Stepper
 from finco_mpi.problem.model import Reference
 from finco_mpi.runfile import make_run, parse_run
 from finco_mpi.work import run_in_process
@@ -77,9 +79,13 @@ def test_the_box_follows_a_resonantly_driven_packet():
 
 def test_steps_are_of_fourth_order_in_a_field():
     run = problem("x^2 / 2 - x * sin(t)", (0, 0, 0.5), 4, (-8, 8))
-    stepper = Stepper(run.system, Grid((-12, 12), 96, step=1))
-    states = [stepper.advance(stepper.start(run.initial), 0, 4 / n, n)[0] for n in (16, 32)]
-    coarse, fine = (error(psi, resonant_state(stepper.x, 4)) for psi in states)
+    axis, errors = EvenAxis((-12, 12), 96), []
+    stepper = Stepper(run.system, Plan((axis,), ((0, 0),), step=1))
+    for steps in (16, 32):
+        state = stepper.start(run.initial)
+        stepper.advance(state, 0, 4 / steps, steps)
+        errors.append(error(state.wave[0] / axis.spacing**0.5, resonant_state(axis.x, 4)))
+    coarse, fine = errors
     assert np.log2(coarse / fine) == pytest.approx(4, abs=0.2)
 
 
@@ -118,10 +124,10 @@ def test_transmission_of_one_part_in_ten_billion():
 
 def test_the_coulomb_ground_state_only_turns_its_phase():
     run = problem("-1 / x", {"psi": "x * exp(-x)"}, 4 * np.pi, (-2, 12), domain={"min": 0})
-    stepper = Stepper(run.system, Grid((0, 16), 160, step=1, sine_basis=True))
-    psi, _ = stepper.advance(stepper.start(run.initial), 0, 4 * np.pi / 2500, 2500)
     x = run.output.x.clip(0)
-    assert error(stepper.interpolate(psi, run.output.x), 2 * x * np.exp(-x)) < 1e-2
+    assert error(solve(run)[0].psi, 2 * x * np.exp(-x)) < 1e-6
+    even = replace(run, reference=Reference((0, 16), 160, 0.01))
+    assert error(solve(even)[0].psi, 2 * x * np.exp(-x)) < 1e-2
 
 
 def test_a_poor_grid_of_the_users_is_used_and_its_error_reported():
@@ -135,16 +141,21 @@ def test_a_poor_grid_of_the_users_is_used_and_its_error_reported():
 
 def test_stretches_change_nothing_and_can_be_answered_from_a_checkpoint(monkeypatch):
     run = problem("x^2 / 2 - x * sin(t)", (0, 0, 0.5), [0, 0.5, 2], (-8, 8))
-    whole, saved = solve(run), {}
-    monkeypatch.setattr(split_operator, "_STRETCH_WORK", 1000)
-    solve(run, lambda stage: saved.setdefault(stage.name, run_in_process(stage)))
-    assert len(saved) > 6
+    whole, saved, stretches = solve(run), {}, []
+    monkeypatch.setattr(passes, "STRETCH_COST", 1e-3)
+
+    def counted(stage):
+        watched = replace(stage, work=lambda tiles: stretches.append(1) or stage.work(tiles))
+        return saved.setdefault(stage.name, run_in_process(watched))
+
+    solve(run, counted)
+    assert len(stretches) > 2 * len(saved)
     for one, other in zip(whole, solve(run, lambda stage: saved[stage.name]), strict=True):
         assert error(one.psi, other.psi) < 1e-12
 
 
 def test_refusals():
     with pytest.raises(InputError, match="the limits are"):
-        solve(problem("x^2", (0, 0, 1), 1e15, (-1, 1)))
+        solve(problem("x^2 - x * sin(t)", (0, 0, 1), 1e11, (-1, 1)))
     with pytest.raises(InputError, match="not finite at some time"):
         solve(problem("x^2 * sqrt(1 - t)", (0, 0, 1), 2, (-1, 1)))

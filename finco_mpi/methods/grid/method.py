@@ -1,222 +1,195 @@
-"""The split-operator solution: repeated on finer grids until two passes agree."""
+"""The solution on a grid: repeated on finer grids until two passes agree."""
 
 import warnings
-from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, replace
-from functools import partial
+from collections.abc import Sequence
+from dataclasses import replace
 from itertools import count
-from math import ceil, inf
+from math import inf
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from finco_mpi import limits
-from finco_mpi.arrays import Reals
+from finco_mpi.arrays import Complexes, Reals
 from finco_mpi.errors import InputError
+from finco_mpi.methods.grid.passes import Outcome, Pass
+from finco_mpi.methods.grid.plan import Plan
 from finco_mpi.methods.grid.planning import Effort, Planner
-from finco_mpi.methods.grid.stepper import Grid, Stepper, Wave, fast_length
+from finco_mpi.methods.grid.readout import names_for
 from finco_mpi.problem.model import Reference, Run
-from finco_mpi.work import Frame, RunStage, Share, Stage, run_in_process
+from finco_mpi.work import Frame, RunStage, run_in_process
 
-# Work is counted in grid points times steps; a million take a fraction of a second.
-_STRETCH_WORK = 5e6  # between two chances to stop
-_CHEAP_WORK = 4e6
-_AFFORDABLE_WORK = 3e8
-_STEP_OVERHEAD = 400  # in grid points
-_GROUP_VALUES = 2**21  # of psi, held at once
-_SAVED_VALUES = 2**22  # in the states that end one pass's stretches, which a checkpoint keeps
+MOST_COORDINATES = 3
+_GROUP_VALUES = 2**21  # of each quantity, held at once
 
+# In nominal seconds for one pass.
+_CHEAP = 0.5
+_MODEST = 1.0  # a first pass that would cost more leaves out more of the packet's tails
+_AFFORDABLE = 20.0
+
+_FAINT = (1e-6, 1e-4, 1e-3, 1e-2)  # the amplitudes down to which a first pass may provide
 _GOAL = 1e-6  # pursued while it is cheap, for the sake of faint tunnelling tails
 _ENOUGH = 5e-4
 _WARN_ABOVE = 1e-3
-_OVERSTRAINED = 1e-4
-_EMPTY_WINDOW = 1e-3  # the least norm that an error is taken relative to
-
-
-@dataclass(frozen=True)
-class _Leg:
-    start: float
-    step: float
-    steps: int
-    ends_at_output: bool
-
-
-@dataclass(frozen=True)
-class _Pass:
-    grid: Grid
-    psi: Wave  # (t, x)
-    strain: float
+_STRAINED = 1e-3  # an amplitude at a limit of the grid that calls for moving that limit
+_OVERSTRAINED = 3e-3  # one that ends a pass early
+_EMPTY = 1e-3  # the least norm that an error is taken relative to
 
 
 class SplitOperator:
     def __init__(self, run: Run) -> None:
         self.run = run
+        coordinates = len(run.system.coordinates)
+        if coordinates > MOST_COORDINATES:
+            key = "method.name" if run.method.name == "split-operator" else "output.reference"
+            raise InputError(
+                f"{key}: a grid holds at most {MOST_COORDINATES} coordinates, and the system has "
+                f'{coordinates}. The methods "finco" and "herman-kluk" take any number, without '
+                "output.reference."
+            )
 
     def chosen_settings(self) -> dict[str, Any]:
         """The grid is settled while solving, so it is among each frame's diagnostics."""
         return {"splitting_order": 4}
 
     def groups(self, times: Reals) -> Sequence[Reals]:
-        size = max(_GROUP_VALUES // len(self.run.output.x), 1)
+        """Each group starts again from t = 0, so they are as long as memory allows."""
+        output = self.run.output
+        shown = {"psi", "projection", "density"} & set(output.quantities)
+        size = max(_GROUP_VALUES // (len(output.x) if shown else 1), 1)
         return [times[start : start + size] for start in range(0, len(times), size)]
 
     def solve(self, times: Reals, run_stage: RunStage) -> list[Frame]:
-        planner = Planner(self.run, float(times[-1]))
+        planner, effort = self._first_guess(times)
         if self.run.reference == Reference():
-            result, errors = self._converge(planner, times, run_stage)
+            result, errors = self._converge(planner, effort, run_stage)
         else:
-            chosen, finer = _user_grids(self.run, planner.grid(Effort(level=1)))
-            result = self._pass(chosen, times, run_stage, 1)
-            errors = self._distance(result, self._pass(finer, times, run_stage, 2))
-        grid = result.grid
-        used = {"box_min": grid.box[0], "box_max": grid.box[1]}
-        used |= {"grid_points": float(grid.points), "time_step": grid.step}
-        return [
-            Frame(
-                {"psi": psi},
-                diagnostics={"error_estimate": error, **used},
-                warnings=_warnings(error),
-            )
-            for psi, error in zip(result.psi, errors.tolist(), strict=True)
-        ]
+            chosen, finer = planner.users_plans(replace(effort, level=1))
+            result = self._pass(chosen, times, 1, run_stage)
+            errors = self._distance(result, self._pass(finer, times, 2, run_stage))
+        if "density" in self.run.output.quantities:  # what left along the other coordinates
+            errors = np.maximum(errors, result.arrays["lost"])
+        return [self._frame(result, n, error, times[-1]) for n, error in enumerate(errors.tolist())]
 
-    def _converge(self, planner: Planner, times: Reals, run_stage: RunStage) -> tuple[_Pass, Reals]:
-        effort = Effort()
-        first = planner.grid(effort)
-        budget = max(_AFFORDABLE_WORK, 20 * _work(first, times))
-        result = self._pass(first, times, run_stage, 1)
-        errors = np.full(len(times), inf)
-        for number in count(2):
-            # A field or a cusp can feed momenta that the initial packet does not have.
-            strained, worst = result.strain > _OVERSTRAINED, errors.max()
-            if strained and planner.is_driven:
-                # Two boxes that are both too small may agree, so their distance counts for nothing.
-                effort, worst = replace(effort, energy=3 * effort.energy), inf
-            else:
-                resolution = effort.resolution * (1.4 if strained else 1)
-                effort = replace(effort, level=effort.level + 1, resolution=resolution)
-            grid = planner.grid(effort)
-            allowed = budget if worst > _ENOUGH else _CHEAP_WORK if worst > _GOAL else 0
-            too_big = _work(grid, times) > allowed or grid.points > limits.REFERENCE_POINTS
-            if number > 2 and too_big:
+    def _first_guess(self, times: Reals) -> tuple[Planner, Effort]:
+        ones, guesses = (1.0,) * len(self.run.system.coordinates), []
+        for faint in _FAINT:
+            planner, effort = Planner(self.run, times, faint), Effort(faint, ones, ones)
+            guesses.append((planner.plan(effort).cost(self.run.system, times), planner, effort))
+            if guesses[-1][0] < _MODEST:
                 break
-            previous, result = result, self._pass(grid, times, run_stage, number)
-            errors = self._distance(previous, result)
-        return result, np.maximum(errors, result.strain)
+        # Leaving tails out must pay.
+        enough = max(_MODEST, 2 * min(cost for cost, *_ in guesses))
+        return next((planner, effort) for cost, planner, effort in guesses if cost <= enough)
 
-    def _pass(self, grid: Grid, times: Reals, run_stage: RunStage, number: int) -> _Pass:
-        _check_size(grid, times, slack=1 if number == 1 else 4)
-        stepper = Stepper(self.run.system, grid)
-        state, rows, strain = stepper.start(self.run.initial), [], 0.0
-        for stretch, legs in enumerate(_stretches(grid, times), start=1):
-            name = f"split operator, pass {number}, stretch {stretch}"
-            work = partial(self._work_off, stepper, state, legs)
-            sums = run_stage(Stage(name, np.zeros((1, 1)), work)).sums
-            state, strain = sums["state"], max(strain, float(sums["strain"].max()))
-            rows += list(sums.get("psi", ()))
-        return _Pass(grid, np.array(rows), strain)
+    def _converge(
+        self, planner: Planner, effort: Effort, run_stage: RunStage
+    ) -> tuple[Outcome, Reals]:
+        system, times = self.run.system, planner.times
+        plan = planner.plan(effort)
+        budget = max(_AFFORDABLE, 10 * plan.cost(system, times))
+        result, errors = None, np.full(len(times), inf)
+        for number in count(1):
+            limit = _OVERSTRAINED if 8 * plan.cost(system, times) < budget else inf
+            latest = self._pass(plan, times, number, run_stage, limit)
+            # Two grids that are both too small may agree, so such a pass counts for nothing.
+            if latest.strain > limit:
+                effort = _relieved(effort, latest)
+                plan = planner.plan(effort)
+                continue
+            if result is not None:
+                errors = np.maximum(self._distance(result, latest), latest.strain)
+            result, worst = latest, errors.max()
+            if worst <= _GOAL:
+                break
+            for better in dict.fromkeys((_relieved(effort, latest), effort)):
+                plan = planner.plan(effort := replace(better, level=better.level + 1))
+                if fits := self._fits(plan, times, budget if worst > _ENOUGH else _CHEAP):
+                    break
+            if not fits and worst < inf:
+                break
+        assert result is not None
+        return result, errors
 
-    def _work_off(self, stepper: Stepper, state: Wave, legs: list[_Leg], _: Reals) -> Share:
-        rows, strain = [], stepper.strain(state)
-        for leg in legs:
-            state, seen = stepper.advance(state, leg.start, leg.step, leg.steps)
-            strain = np.maximum(strain, seen)
-            if leg.ends_at_output:
-                rows.append(stepper.interpolate(state, self.run.output.x))
-        if not np.isfinite(state).all():
+    def _fits(self, plan: Plan, times: Reals, budget: float) -> bool:
+        return plan.cost(self.run.system, times) < budget and plan.points < limits.REFERENCE_POINTS
+
+    def _pass(
+        self, plan: Plan, times: Reals, number: int, run_stage: RunStage, give_up_above: float = inf
+    ) -> Outcome:
+        steps, slack = times[-1] / plan.step, 1 if number == 1 else 4
+        if plan.points > slack * limits.REFERENCE_POINTS or steps > slack * limits.REFERENCE_STEPS:
             raise InputError(
-                f"system.potential is not finite at some time up to t = "
-                f"{leg.start + leg.step * leg.steps:g}. Give a formula that holds at all times."
+                f"reference: the split operator would need {plan.points:.3g} points and "
+                f"{steps:.3g} steps; the limits are {limits.REFERENCE_POINTS:,} and "
+                f"{limits.REFERENCE_STEPS:,}. Check the units, ask for earlier times, or set "
+                "reference.box, points and step."
             )
-        sums = {"state": state, "strain": strain}
-        return Share(sums=sums | {"psi": np.array(rows)} if rows else sums)
+        name = f"split operator, pass {number}"
+        return Pass(self.run, plan, times, give_up_above).outcome(name, run_stage)
 
-    def _distance(self, one: _Pass, other: _Pass) -> Reals:
-        x = self.run.output.x
-        size = np.maximum(np.linalg.norm(other.psi, axis=1), _EMPTY_WINDOW / (x[1] - x[0]) ** 0.5)
-        return np.asarray(np.linalg.norm(one.psi - other.psi, axis=1) / size)
+    def _distance(self, one: Outcome, other: Outcome) -> Reals:
+        """At each time, the largest relative difference in any quantity, on any surface."""
+        errors = []
+        for name in self.run.output.quantities:
+            values = other.arrays[name]
+            difference = abs(one.arrays[name] - values)
+            if name in ("psi", "projection", "density"):
+                x = self.run.output.x
+                least = _EMPTY / (x[1] - x[0]) ** 0.5
+                if name == "density":
+                    least = _EMPTY * least / self.run.initial.position_spread**0.5
+                size = np.maximum(np.linalg.norm(values, axis=-1), least)
+                difference = np.linalg.norm(difference, axis=-1) / size
+            elif name == "acceleration":
+                initial, mass = self.run.initial, self.run.system.mass
+                spreading = (initial.momentum_spread / mass) ** 2 / initial.position_spread
+                difference /= max(abs(values).max(), _EMPTY * spreading)
+            errors.append(difference.reshape(len(values), -1).max(axis=1))
+        return np.asarray(np.max(errors, axis=0))
 
-
-def propagate(run: Run, times: ArrayLike) -> Wave:
-    """The converged ψ on `run.output.x` at the given times, as (t, x), in this process."""
-    distinct, order = np.unique(np.asarray(times, dtype=float).ravel(), return_inverse=True)
-    if not (len(distinct) and distinct[0] >= 0 and distinct[-1] < inf):
-        raise InputError(f"times: {distinct} cannot be used. Give finite times from 0 up.")
-    frames = SplitOperator(run).solve(distinct, run_in_process)
-    for message in {message for frame in frames for message in frame.warnings}:
-        warnings.warn(message, RuntimeWarning, stacklevel=2)
-    return np.array([frame.psi for frame in frames])[order]
-
-
-def _stretches(grid: Grid, times: Reals) -> Iterator[list[_Leg]]:
-    """The steps from time 0 through all the times, in lists of bounded work."""
-    work = max(_STRETCH_WORK, _work(grid, times) * grid.size / _SAVED_VALUES)
-    most = room = ceil(work / (grid.size + _STEP_OVERHEAD))
-    legs: list[_Leg] = []
-    for start, end in zip([0.0, *times[:-1]], times, strict=True):
-        total, done = grid.steps(end - start), 0
-        step = (end - start) / max(total, 1)
-        while True:
-            steps = min(total - done, room)
-            legs.append(_Leg(start + done * step, step, steps, done + steps == total))
-            done, room = done + steps, room - steps
-            if not room:
-                yield legs
-                legs, room = [], most
-            if done == total:
-                break
-    if legs:
-        yield legs
-
-
-def _work(grid: Grid, times: Reals) -> float:
-    steps = times[-1] / grid.step + grid.least_steps * len(times)
-    return float(steps * (grid.size + _STEP_OVERHEAD))
-
-
-def _user_grids(run: Run, automatic: Grid) -> tuple[Grid, Grid]:
-    """The grid that [reference] asks for, and a better one to measure its error by."""
-    wish = run.reference
-    box = wish.box or automatic.box
-    length = box[1] - box[0]
-    spacing = (automatic.box[1] - automatic.box[0]) / automatic.points
-    left, right = (
-        0.0 if end in run.system.domain else min(width, length / 4)
-        for end, width in zip(box, automatic.absorbers, strict=True)
-    )
-    chosen = Grid(
-        box=box,
-        points=wish.points or fast_length(max(ceil(length / spacing), 16)),
-        step=wish.step or automatic.step,
-        absorbers=(left, right),
-        sine_basis=any(end in run.system.domain for end in box),
-    )
-    wider = (min(box[0], automatic.box[0]), max(box[1], automatic.box[1]))
-    finer = replace(
-        automatic,
-        box=wider,
-        points=fast_length(ceil(1.5 * chosen.points * (wider[1] - wider[0]) / length)),
-        step=chosen.step / 2,
-        sine_basis=chosen.sine_basis or automatic.sine_basis,
-    )
-    return chosen, finer
-
-
-def _check_size(grid: Grid, times: Reals, slack: int) -> None:
-    steps = times[-1] / grid.step
-    if grid.points > slack * limits.REFERENCE_POINTS or steps > slack * limits.REFERENCE_STEPS:
-        raise InputError(
-            f"reference: the split operator would need {grid.points:.3g} points and {steps:.3g} "
-            f"steps; the limits are {limits.REFERENCE_POINTS:,} and {limits.REFERENCE_STEPS:,}. "
-            "Check the units, ask for earlier times, or set reference.box, points and step."
+    def _frame(self, result: Outcome, number: int, error: float, duration: float) -> Frame:
+        plan = result.plan
+        values = {name: array[number] for name, array in result.arrays.items()}
+        diagnostics = {
+            "error_estimate": error,
+            "box_min": plan.axes[0].box[0],
+            "box_max": plan.axes[0].box[1],
+            "grid_points": float(plan.points),
+            "time_step": plan.step if plan.step < inf else float(duration),
+        }
+        diagnostics |= {n: float(values[n]) for n in ("transmission", "reflection") if n in values}
+        warning = (
+            f"the split-operator solution has not converged: its error may be {error:.1e}. "
+            "Set a wider box, more points or a shorter step under [reference].",
+        )
+        return Frame(
+            {name: values[name] for name in names_for(self.run)},
+            diagnostics=diagnostics,
+            warnings=() if error <= _WARN_ABOVE else warning,
         )
 
 
-def _warnings(error: float) -> tuple[str, ...]:
-    if error <= _WARN_ABOVE:
-        return ()
-    return (
-        f"the split-operator solution has not converged: its error may be {error:.1e}. "
-        "Set a wider box, more points or a shorter step under [reference].",
-    )
+def _relieved(effort: Effort, outcome: Outcome) -> Effort:
+    """A field or a cusp can feed energies that the initial packet does not have."""
+    limit = _STRAINED / 3**effort.level  # each level should bring some relief by itself
+    finer = np.where(outcome.unresolved > limit, 1.4, 1.0) * effort.resolutions
+    wider = np.where(outcome.cramped > limit, 2.0, 1.0) * effort.energies
+    return replace(effort, resolutions=tuple(finer.tolist()), energies=tuple(wider.tolist()))
+
+
+def propagate(run: Run, times: ArrayLike) -> Complexes:
+    """The converged ψ on `run.output.x` at the given times, as (t, x), in this process.
+
+    On coupled surfaces it is (t, surface, x), and in several coordinates it is the projection.
+    """
+    distinct, order = np.unique(np.asarray(times, dtype=float).ravel(), return_inverse=True)
+    if not (len(distinct) and distinct[0] >= 0 and distinct[-1] < inf):
+        raise InputError(f"times: {distinct} cannot be used. Give finite times from 0 up.")
+    name = "psi" if len(run.system.coordinates) == 1 else "projection"
+    run = replace(run, output=replace(run.output, quantities=(name,)))
+    frames = SplitOperator(run).solve(distinct, run_in_process)
+    for message in {message for frame in frames for message in frame.warnings}:
+        warnings.warn(message, RuntimeWarning, stacklevel=2)
+    return np.array([frame.arrays[name] for frame in frames])[order]

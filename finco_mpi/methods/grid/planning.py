@@ -1,187 +1,216 @@
-"""Choose a split-operator grid from the classical mechanics of the packet's fastest part."""
+"""Choose a plan from the classical mechanics of the packet's fastest part."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from math import ceil, inf, pi, sqrt
 
 import numpy as np
-from numpy.typing import NDArray
+from scipy.fft import next_fast_len
 
-from finco_mpi.arrays import Reals
-from finco_mpi.methods.grid.stepper import Grid, fast_length
-from finco_mpi.problem.initial import landmarks
-from finco_mpi.problem.model import Run
+from finco_mpi.arrays import Mask, Reals
+from finco_mpi.methods.grid.axes import EvenAxis
+from finco_mpi.methods.grid.box import Extent, find_end
+from finco_mpi.methods.grid.cuts import Cut, surfaces_at
+from finco_mpi.methods.grid.mesh import Mesher
+from finco_mpi.methods.grid.plan import Plan
+from finco_mpi.problem.model import InitialState, Run
+from finco_mpi.problem.normalisation import landmarks
 from finco_mpi.problem.packet import BULK
-from finco_mpi.problem.regularity import singular_points
-from finco_mpi.problem.scan import distances
-from finco_mpi.symbolic.expression import Expression
 
-_FAINT = 1e-6  # the smallest part of the initial amplitude that the first grid provides for
-_WALL_DECAY = 8.0  # e-folds of the fastest part inside a wall
-_OPAQUE_DECAY = 30.0  # a thinner barrier is no wall: what tunnels through it is followed
-_ABSORBER_PHASE = 80.0  # radians of a wave inside an absorber
-_STEP_PHASE = 4.0  # radians of the fastest part in one step
+_STEP_PHASE = 5.0  # radians of the fastest part in one step
+_STEP_CHANGE = 1.0  # radians of the force along its path in one step
+_ABSORBER_STEPS = 24  # that the fastest part takes to cross an absorber
+_TAIL_ENERGY = 3.0  # times the bulk's: a fainter tail far up a wall would set the whole grid
+_CEILING = 1e6  # times the highest kinetic energy
+_MESH_TOLERANCE = 1e-4  # the loosest, since a thin barrier costs only a few elements
+_FEWEST_POINTS = 16
 
 
 @dataclass(frozen=True)
 class Effort:
     """How far to go beyond the first guess."""
 
-    level: int = 0  # each level widens the margins, adds points and halves the step
-    energy: float = 1.0  # a factor on the kinetic energy that the grid can hold
-    resolution: float = 1.0  # a factor on the highest momentum, in the same box
+    faint: float  # the smallest part of the initial amplitude that is provided for
+    resolutions: tuple[float, ...]  # factors on each coordinate's highest momentum
+    energies: tuple[float, ...]  # factors on the kinetic energy that each one's box can hold
+    level: int = 0  # each level widens the margins, adds points and shortens the step
 
 
 @dataclass(frozen=True)
-class _End:
-    position: float
-    absorber: float = 0.0
+class Needs:
+    """What the fastest part asks of one coordinate."""
+
+    cut: Cut
+    box: tuple[float, float]
+    absorbers: tuple[float, float]
+    energy: float
+    momentum: float
+    wavenumber: float  # the highest, once the potential has scattered the wave
+    frequency: float  # at which the potential changes along its path
+
+    @property
+    def depth(self) -> float:
+        """Its kinetic energy."""
+        return self.momentum**2 / (2 * self.cut.mass)
+
+    @property
+    def split_step(self) -> float:
+        """A heavy particle's phase may turn many times in a step, if the force hardly changes."""
+        safe = _STEP_PHASE / max(self.depth, self.wavenumber**2 / (6 * self.cut.mass))
+        return float(np.clip(_STEP_CHANGE / (self.frequency or 1e-100), safe, 3 * safe))
+
+    @property
+    def absorbing_step(self) -> float:
+        width = min((width for width in self.absorbers if width), default=inf)
+        return width * self.cut.mass / (self.momentum * _ABSORBER_STEPS)
 
 
 class Planner:
-    def __init__(self, run: Run, duration: float) -> None:
-        self.system, self.initial, self.duration = run.system, run.initial, duration
-        self.window = (float(run.output.x[0]), float(run.output.x[-1]))
-        self.is_driven = "t" in run.system.potential.variables
-        # Uneven, so that no periodic field is always seen at one phase.
-        self.times = duration * (np.arange(64 if self.is_driven else 1) * 0.6180339887 % 1)
-        x = landmarks(run.initial.psi, run.system.domain)
-        size = np.nan_to_num(abs(run.initial.psi(x)), posinf=0)
-        present = size > _FAINT * size.max()
+    def __init__(self, run: Run, times: Reals, faint: float) -> None:
+        self.run, self.system, self.times = run, run.system, times
+        states = [run.initial, *(InitialState((other,)) for other in run.initial.gaussians[1:])]
+        self.extents: list[Extent] = []
+        self.mean_energy = float(self._height(0, np.array([run.initial.position]))[0])
+        self.excess = [self._measure(n, state, faint) for n, state in enumerate(states)]
+
+    def _height(self, number: int, x: Reals) -> Reals:
+        """The potential under the packet, or on the highest surface if a field can lift it."""
+        system, initial = self.system, self.run.initial
+        point = dict(zip(system.variables, np.array(initial.positions), strict=True))
+        surfaces = surfaces_at(system, point | {system.variables[number]: x}, 0.0)
+        tops = [height + coupling for height, coupling in surfaces]
+        return np.asarray(np.fmax.reduce(tops) if system.is_driven else tops[initial.surface])
+
+    def _measure(self, number: int, state: InitialState, faint: float) -> float:
+        """Notes one coordinate's extent, and gives the most energy that it adds to the centre's."""
+        domain = (-inf, inf) if number else self.system.domain
+        x = landmarks(state.psi, domain)
+        size = np.nan_to_num(abs(state.psi(x)), posinf=0)
+        present = size > faint * size.max()
         x, size = x[present], size[present] / size.max()
-        self.support = (float(x[0]), float(x[-1]))
         # The rim of the packet in phase space: an ellipse if it is a Gaussian.
-        spreads = 2 * np.sqrt(np.log(size / _FAINT))
-        momentum = abs(run.initial.momentum) + run.initial.momentum_spread * spreads
-        self.fastest = float(momentum.max())
-        energy = self.system.potential(x).real + momentum**2 / (2 * self.system.mass)
-        usable = np.isfinite(energy) & self._clear_of_walls(x)
-        self.mean_energy = float(self.system.potential(run.initial.position).real)
-        # Far up a steep wall, a tail too faint to matter would set the whole grid.
-        bulk = energy[usable & (size > BULK)].max() - self.mean_energy
-        self.top_energy = float(min(energy[usable].max(), self.mean_energy + 3 * bulk))
+        momentum = abs(state.momentum) + state.momentum_spread * 2 * np.sqrt(np.log(size / faint))
+        support, spreads = (
+            (float(x[0]), float(x[-1])),
+            (state.position_spread, state.momentum_spread),
+        )
+        window = self._window(number, support)
+        self.extents.append(Extent(faint, support, *spreads, momentum.max(), window, domain))
+        energy = self._height(number, x) + momentum**2 / (2 * self.system.masses[number])
+        usable = np.isfinite(energy) & _clear_of_walls(x, self.extents[-1])
+        excess, in_bulk = energy[usable] - self.mean_energy, size[usable] > BULK
+        return float(min(excess.max(), _TAIL_ENERGY * excess[in_bulk].max()))
 
-    def grid(self, effort: Effort) -> Grid:
-        mass, margin = self.system.mass, 1 + 0.4 * effort.level
-        energy = self.mean_energy + effort.energy * (self.top_energy - self.mean_energy)
-        low, high = (self._end(side, energy, margin) for side in (0, 1))
-        x = np.linspace(low.position, high.position, 8193)[1:-1]
-        x = x[self._clear_of_walls(x)]
-        potential = self._values(self.system.potential, x).min(axis=0)
-        depth = energy - np.min(potential, where=np.isfinite(potential), initial=energy)
-        momentum = max(sqrt(2 * mass * depth), self.fastest * sqrt(effort.energy))
-        momentum *= effort.resolution
-        scattered = momentum + 2 * self._sharpness(x[potential < energy])
-        highest = scattered * 1.25 ** (effort.level + 1)
-        step = _STEP_PHASE * 2 * mass / max(momentum**2, scattered**2 / 3)
-        step = min(step, self._field_time())
-        points = (high.position - low.position) * highest / pi
-        return Grid(
-            box=(low.position, high.position),
-            points=fast_length(max(ceil(min(points, 1e15)), 32)),
-            step=step / 2**effort.level,
-            absorbers=(low.absorber, high.absorber),
-            sine_basis=low.position in self.system.domain or high.position in self.system.domain,
-            least_steps=2**effort.level,
+    def _window(self, number: int, support: tuple[float, float]) -> tuple[float, float]:
+        output = self.run.output
+        if number == 0:
+            shown = {"psi", "projection", "density"} & set(output.quantities)
+            return (float(output.x[0]), float(output.x[-1])) if shown else support
+        if "density" in output.quantities:
+            return -inf, inf
+        if output.projector:
+            q, _, gamma = output.projector[number - 1]
+            return q - 4 / sqrt(gamma), q + 4 / sqrt(gamma)
+        return support
+
+    def plan(self, effort: Effort) -> Plan:
+        """The cheaper of the two kinds. At a wall or a core only elements converge quickly."""
+        even, elements = self.plans(effort)
+        if elements is None:
+            return even
+        costs = [plan.cost(self.system, self.times) for plan in (elements, even)]
+        return elements if self._touches_wall(even.axes[0].box) or costs[0] < costs[1] else even
+
+    def plans(self, effort: Effort) -> tuple[Plan, Plan | None]:
+        """One on even axes, and one on elements if they can serve."""
+        needs, fineness, shortening = self._needs(effort), 1.25**effort.level, 1.6**effort.level
+        first, initial = needs[0], self.run.initial
+        axes = tuple(
+            EvenAxis(
+                need.box,
+                even_points(1.25 * fineness * need.wavenumber * (need.box[1] - need.box[0]) / pi),
+                walled=need is first and self._touches_wall(need.box),
+            )
+            for need in needs
+        )
+        under = initial.position + initial.position_spread * np.array([-0.7, 0.3, 1.1])
+        longest = min(first.cut.field_time(under) / 2, *(need.absorbing_step for need in needs))
+        step = min(longest, *(need.split_step for need in needs))
+        absorbers = tuple(need.absorbers for need in needs)
+        even = Plan(axes, absorbers, step / shortening, least_steps=1 + effort.level)
+        if len(axes) > 1:
+            return even, None
+        fineness *= effort.resolutions[0]
+        tolerance = min(effort.faint, _MESH_TOLERANCE) / 10**effort.level
+        mesher = Mesher(first.cut, initial, first.energy, first.depth, fineness, tolerance)
+        if (axis := mesher.axis(first.box)) is None:
+            return even, None
+        ceiling = first.energy + _CEILING * first.depth * fineness
+        if self.system.is_driven:
+            step = min(longest, _STEP_PHASE / first.depth) / shortening
+            return even, replace(even, axes=(axis,), step=step, ceiling=ceiling)
+        return even, Plan((axis,), absorbers, longest / shortening, ceiling=ceiling)
+
+    def _needs(self, effort: Effort) -> list[Needs]:
+        """Each coordinate's box depends on where the others go, so a few rounds settle them."""
+        ranges = [extent.support for extent in self.extents]
+        for _ in range(1 if len(ranges) == 1 else 3):
+            needs = []
+            for number in range(len(ranges)):
+                cut = Cut(self.system, number, ranges, float(self.times[-1]))
+                needs.append(need := self._needs_along(cut, number, effort))
+                ranges[number] = need.box[0] + need.absorbers[0], need.box[1] - need.absorbers[1]
+        return needs
+
+    def _needs_along(self, cut: Cut, number: int, effort: Effort) -> Needs:
+        extent, factor = self.extents[number], effort.energies[number]
+        energy, margin = self.mean_energy + factor * self.excess[number], 1 + 0.4 * effort.level
+        low, high = (find_end(cut, extent, side, energy, margin) for side in (0, 1))
+        x = np.linspace(low.position, high.position, 8193 // round(sqrt(cut.samples)))[1:-1]
+        x = x[_clear_of_walls(x, extent)]
+        heights = cut.usual_heights(cut.valley(x))
+        depth = energy - np.min(heights, where=np.isfinite(heights), initial=energy)
+        momentum = max(sqrt(2 * cut.mass * depth), extent.fastest * sqrt(factor))
+        momentum *= effort.resolutions[number]
+        sharpness, frequency = cut.scales(cut.valley(x[heights < energy]))
+        return Needs(
+            cut,
+            (low.position, high.position),
+            (low.absorber, high.absorber),
+            energy,
+            momentum,
+            momentum + 2 * sharpness,
+            max(frequency, sharpness * momentum / cut.mass),
         )
 
-    def _end(self, side: int, energy: float, margin: float) -> _End:
-        """Walk out from the packet to a wall, or to where nothing can come back from."""
-        mass, sign = self.system.mass, 2 * side - 1
-        start, spread = self.support[side], self.initial.position_spread
-        limit = self.system.domain[side]
-        out = distances(1.004) * spread
-        out = np.append(0, out[(1e-3 * spread < out) & (out < abs(limit - start))])
-        if len(out) < 4:
-            return _End(limit)
-        x = start + sign * out
-        potential = self._values(self.system.potential, x).min(axis=0)
-        potential = _carried_forward(potential)
-        with np.errstate(all="ignore"):
-            momentum = np.sqrt(2 * mass * abs(energy - potential))
-            forbidden = potential > energy
-            decay = _integral(np.where(forbidden, momentum, 0), out)
-            wall = _wall(out, forbidden, decay, margin)
-            speed = np.maximum(momentum, self.initial.momentum_spread) / mass
-            arrival = _integral(np.where(forbidden, 0, 1 / speed), out)
-        reach = _first(arrival > self.duration * margin, out)
-        window = min(max(sign * (self.window[side] - start), 0), reach)
-        can_return = 2 * arrival - np.interp(window, out, arrival) <= self.duration * margin
-        # A slope that pushes outwards reflects nothing, unless it ends like a step.
-        force = self._values(-sign * self.system.potential.derivative(), x).min(axis=0)
-        force = np.nan_to_num(force, posinf=0, neginf=0)
-        reflects = (force < 0) | (0.999 * force > np.append(force[1:], inf))
-        matters = can_return & reflects & (abs(force) > 0.01 * spread * mass / self._squared_time())
-        interior = max(window, out[matters].max(initial=0)) + 4 * spread * (margin - 1)
-        width = self._absorber_width(out, potential, interior) * margin
-        stop = min(wall, interior + width)
-        passed = np.sort(x[out <= stop])
-        singular = singular_points(self.system.potential, passed) if len(passed) > 3 else x[:0]
-        if len(singular):
-            return _End(float(singular[np.argmin(abs(singular - start))]))
-        if stop >= abs(limit - start):
-            return _End(limit)
-        return _End(float(start + sign * stop), 0.0 if stop == wall else width)
+    def _touches_wall(self, box: tuple[float, float]) -> bool:
+        return any(end in self.system.domain for end in box)
 
-    def _absorber_width(self, out: Reals, potential: Reals, interior: float) -> float:
-        """Waves too long for this width are too slow to come back in time."""
-        mass = self.system.mass
-        width = max(sqrt(_ABSORBER_PHASE * self.duration / mass), _ABSORBER_PHASE / self.fastest)
-        if self.is_driven:
-            return width
-        # Downhill every wave is short, and a wide absorber would call for a fine grid.
-        with np.errstate(all="ignore"):
-            drop = np.where(out > interior, np.interp(interior, out, potential) - potential, 0)
-            phase = _integral(np.sqrt(2 * mass * drop.clip(0)), out)
-        return min(width, _first(phase > _ABSORBER_PHASE, out) - interior)
-
-    def _squared_time(self) -> float:
-        return max(self.duration**2, 1e-200)
-
-    def _sharpness(self, x: Reals) -> float:
-        """The wavenumber of the potential's finest feature."""
-        force = self.system.potential.derivative()
-        first, third = (
-            np.nan_to_num(abs(self._values(rate, x)), posinf=0).max(initial=0)
-            for rate in (force, force.derivative().derivative())
+    def users_plans(self, effort: Effort) -> tuple[Plan, Plan]:
+        """The grid that [reference] asks for, and a better one to measure its error by."""
+        wish, automatic = self.run.reference, self.plans(effort)[0]
+        first, *others = automatic.axes
+        box = wish.box or first.box
+        length = box[1] - box[0]
+        points = wish.points or even_points(first.points * length / (first.box[1] - first.box[0]))
+        left, right = (
+            0.0 if end in self.system.domain else min(width, length / 4)
+            for end, width in zip(box, automatic.absorbers[0], strict=True)
         )
-        return sqrt(third / first) if first else 0.0
-
-    def _field_time(self) -> float:
-        """The time in which a driven potential changes appreciably."""
-        if not self.is_driven:
-            return inf
-        x = self.initial.position + self.initial.position_spread * np.array([[-0.7], [0.3], [1.1]])
-        times = np.linspace(0, self.duration, 16385)
-        change = np.ptp(np.nan_to_num(self.system.potential(x, times).real), axis=1).max()
-        rate = np.nan_to_num(abs(self.system.potential.derivative("t")(x, times)), posinf=0).max()
-        return float(change / rate) if change and rate else inf
-
-    def _values(self, expression: Expression, x: Reals) -> Reals:
-        return np.asarray(expression(x, self.times[:, None]).real, dtype=float)
-
-    def _clear_of_walls(self, x: Reals) -> NDArray[np.bool_]:
-        """A potential may diverge at an end of the domain, where psi vanishes."""
-        low, high = self.system.domain
-        return np.minimum(x - low, high - x) > 0.25 * self.initial.position_spread
+        chosen = Plan(
+            (EvenAxis(box, points, self._touches_wall(box)), *others),
+            ((left, right), *automatic.absorbers[1:]),
+            wish.step or automatic.step,
+        )
+        wider = min(box[0], first.box[0]), max(box[1], first.box[1])
+        points = even_points(1.5 * points * (wider[1] - wider[0]) / length)
+        finer = EvenAxis(wider, points, self._touches_wall(wider))
+        return chosen, replace(automatic, axes=(finer, *others), step=chosen.step / 2)
 
 
-def _wall(out: Reals, forbidden: NDArray[np.bool_], decay: Reals, margin: float) -> float:
-    """How far out the wave has died away inside the first barrier that lets nothing through."""
-    opaque = _first(decay > _OPAQUE_DECAY, out)
-    if opaque == inf and not forbidden[-1]:
-        return inf
-    before = decay[~forbidden & (out < opaque)].max(initial=0)
-    return _first(decay > before + _WALL_DECAY * margin, out)
+def even_points(least: float) -> int:
+    return int(next_fast_len(ceil(min(max(least, _FEWEST_POINTS), 1e15)), real=True))
 
 
-def _integral(values: Reals, x: Reals) -> Reals:
-    return np.append(0, np.cumsum((values[1:] + values[:-1]) / 2 * np.diff(x)))
-
-
-def _first(condition: NDArray[np.bool_], x: Reals) -> float:
-    return float(x[condition.argmax()]) if condition.any() else inf
-
-
-def _carried_forward(values: Reals) -> Reals:
-    """Each NaN replaced by the last number before it."""
-    return values[np.maximum.accumulate(np.where(np.isnan(values), 0, np.arange(len(values))))]
+def _clear_of_walls(x: Reals, extent: Extent) -> Mask:
+    """A potential may diverge at an end of the domain, where ψ vanishes."""
+    return np.minimum(x - extent.domain[0], extent.domain[1] - x) > 0.25 * extent.spread

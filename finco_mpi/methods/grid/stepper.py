@@ -1,143 +1,194 @@
-"""One discretisation of the Schrödinger equation, and fourth-order split steps on it."""
+"""Split steps of fourth order, on any number of surfaces and coordinates.
+
+A step alternates exact flights under one part of H with kicks from the rest. The part is the
+kinetic energy, or all of H at t = 0. Then only a field is left to kick, and time costs nothing.
+"""
 
 from dataclasses import dataclass
-from math import ceil, pi
+from functools import reduce
+from math import pi
+from typing import Any, Protocol, cast
 
 import numpy as np
-from numpy.typing import NDArray
+from scipy.linalg import eigh
 
-from finco_mpi.arrays import Reals
+from finco_mpi.arrays import Complexes, Reals
+from finco_mpi.methods.grid.axes import Axis, ElementAxis, EvenAxis
+from finco_mpi.methods.grid.plan import Plan
+from finco_mpi.methods.grid.potential import GridPotential, evolution
 from finco_mpi.problem.model import InitialState, System
-
-Wave = NDArray[np.complex128]
 
 # Blanes and Moan's symmetric six-stage Runge-Kutta-Nyström splitting, of order four.
 _B = (0.0829844064174052, 0.396309801498368, -0.0390563049223486)
 _A = (0.245298957184271, 0.604872665711080)
 _KICKS = np.array([*_B, 1 - 2 * sum(_B), *_B[::-1]])
-_DRIFTS = np.array([*_A, 0.5 - sum(_A), 0.5 - sum(_A), *_A[::-1]])
-_KICK_TIMES = np.append(0, np.cumsum(_DRIFTS))
+_FLIGHTS = np.array([*_A, 0.5 - sum(_A), 0.5 - sum(_A), *_A[::-1]])
+_KICK_TIMES = np.append(0, np.cumsum(_FLIGHTS))
 _ABSORBER_POLE = 2.62206  # of Manolopoulos's transmission-free absorbing potential
+_RIM = 2  # points at an end of the box, where ψ should have died away
+_STEPS_UNWATCHED = 8  # too few for a wave to cross the rim or the highest momenta unseen
 
 
-@dataclass(frozen=True)
-class Grid:
-    box: tuple[float, float]
-    points: int
-    step: float  # the longest time step
-    absorbers: tuple[float, float] = (0.0, 0.0)  # their widths, inside each end of the box
-    sine_basis: bool = False  # psi vanishes at the ends; otherwise the box is periodic
-    least_steps: int = 1  # between two output times
+@dataclass
+class State:
+    wave: Complexes  # (surface, *coordinates): ψ times the root of each point's weight
+    absorbed: Reals  # (surface, surface, x): the density matrix taken out at each x so far
+    unresolved: Reals  # for each coordinate, the largest amplitude yet in its shortest waves
+    cramped: Reals  # the same at those ends of the box that should be out of reach
 
-    @property
-    def size(self) -> int:
-        """The length of a state. A sine series is the Fourier series of a box and its image."""
-        return self.points * (1 + self.sine_basis)
+    @classmethod
+    def empty(cls, surfaces: int, axes: tuple[Axis, ...]) -> "State":
+        wave = np.zeros((surfaces, *(axis.points for axis in axes)), complex)
+        absorbed = np.zeros((surfaces, surfaces, axes[0].points))
+        return cls(wave, absorbed, np.zeros(len(axes)), np.zeros(len(axes)))
 
-    def steps(self, duration: float) -> int:
-        return max(ceil(duration / self.step), self.least_steps) if duration else 0
+    def packed(self) -> Reals:
+        parts = self.wave.ravel().view(float), self.absorbed.ravel(), self.unresolved, self.cramped
+        return np.concatenate(parts)
+
+    def like(self, packed: Reals) -> "State":
+        sizes = np.cumsum([2 * self.wave.size, self.absorbed.size, len(self.cramped)])
+        wave, absorbed, *strains = np.split(packed.copy(), sizes)
+        return State(
+            wave.view(complex).reshape(self.wave.shape),
+            absorbed.reshape(self.absorbed.shape),
+            *strains,
+        )
+
+
+class Basis(Protocol):
+    """States that only turn their phases in a flight."""
+
+    energies: Reals
+    potential: Reals | float  # the part of V that the energies include
+
+    def fly(self, wave: Complexes, phases: Complexes) -> Complexes: ...
+
+
+class PlaneWaves:
+    def __init__(self, axes: tuple[EvenAxis, ...], masses: tuple[float, ...]) -> None:
+        self.axes = axes
+        parts = [axis.wavenumbers**2 / (2 * mass) for axis, mass in zip(axes, masses, strict=True)]
+        self.energies: Reals = reduce(np.add.outer, parts)
+        self.potential: Reals | float = 0.0
+
+    def fly(self, wave: Complexes, phases: Complexes) -> Complexes:
+        for number, axis in enumerate(self.axes, start=1):
+            wave = axis.to_waves(wave, number)
+        wave *= phases
+        for number, axis in enumerate(self.axes, start=1):
+            wave = axis.to_points(wave, number)
+        return wave
+
+
+class Levels:
+    def __init__(self, axis: ElementAxis, mass: float, potential: Reals) -> None:
+        self.potential: Reals | float = potential
+        surfaces, index = len(potential), np.arange(axis.points)
+        hamiltonian = np.kron(np.eye(surfaces), axis.kinetic_energy(mass))
+        blocks = hamiltonian.reshape(surfaces, axis.points, surfaces, axis.points)
+        blocks[:, index, :, index] += np.moveaxis(potential[:, :, 0], -1, 0)
+        self.energies, self.states = eigh(hamiltonian, overwrite_a=True, driver="evd")
+
+    def fly(self, wave: Complexes, phases: Complexes) -> Complexes:
+        amplitudes = _real_product(self.states.T, wave.ravel())
+        return _real_product(self.states, amplitudes * phases).reshape(wave.shape)
+
+
+def _real_product(matrix: Reals, vector: Complexes) -> Complexes:
+    """NumPy would first make a complex copy of the matrix."""
+    return np.asarray(matrix @ vector.real + 1j * (matrix @ vector.imag))
 
 
 class Stepper:
-    def __init__(self, system: System, grid: Grid) -> None:
-        self.system, self.grid = system, grid
-        low, high = grid.box
-        self.spacing = (high - low) / grid.points
-        index = np.arange(grid.size)
-        self.x = low + self.spacing * np.minimum(index, 2 * grid.points - index)
-        self.parity = np.sign(index * (grid.points - index)) if grid.sine_basis else np.ones(1)
-        self.k = 2 * pi * np.fft.fftfreq(grid.size, self.spacing)
-        self.absorption = self._absorber(self.x - low, grid.absorbers[0])
-        self.absorption += self._absorber(high - self.x, grid.absorbers[1])
-        self.is_driven = "t" in system.potential.variables
-        self._cusp_correction = self._coulomb_correction(low, 1) + self._coulomb_correction(
-            high, -1
+    def __init__(self, system: System, plan: Plan) -> None:
+        self.system, self.plan = system, plan
+        self.potential = GridPotential(system, plan)
+        first = plan.axes[0]
+        self.basis: Basis = (
+            Levels(first, system.mass, self.potential.at([0.0]))
+            if isinstance(first, ElementAxis)
+            else PlaneWaves(cast(tuple[EvenAxis, ...], plan.axes), system.masses)
         )
-        self.potential = self._potential(np.zeros(1))
-        self._high_k = abs(self.k) > 0.85 * pi / self.spacing
-        self._rim = np.minimum(self.x - low, high - self.x) < 2.5 * self.spacing
-        self._rim &= np.minimum(self.x - system.domain[0], system.domain[1] - self.x) > (
-            3 * self.spacing
-        )
+        self._absorption = [self._absorber(number) for number in range(len(plan.axes))]
+        self._prepared: tuple[float, Any] = (np.nan, None)
 
-    def start(self, initial: InitialState) -> Wave:
-        values = initial.psi(self.x)
-        return np.asarray(np.where(np.isfinite(values), values, 0) * self.parity, dtype=complex)
+    def start(self, initial: InitialState) -> State:
+        axes = self.plan.axes
+        factors = [initial.psi, *(other.shape().psi for other in initial.gaussians[1:])]
+        values = [psi(axis.x) * axis.weights**0.5 for psi, axis in zip(factors, axes, strict=True)]
+        wave = np.nan_to_num(reduce(np.multiply.outer, values), posinf=0, neginf=0)
+        state = State.empty(self.system.surfaces, axes)
+        state.wave[initial.surface] = wave
+        self._watch(state)
+        return state
 
-    def advance(self, psi: Wave, time: float, step: float, count: int) -> tuple[Wave, Reals]:
-        """Take equal steps. Also returns the largest `strain` seen on the way."""
-        drifts = np.exp(-0.5j * step / self.system.mass * np.outer(_DRIFTS, self.k**2))
-        # Some stages run backwards in time, so the absorber acts only between whole steps.
-        damping = np.exp(-0.5 * step * self.absorption)
-        psi, strain = psi.copy(), np.zeros(2)
+    def advance(self, state: State, time: float, step: float, count: int) -> None:
+        """Take equal steps."""
         for n in range(count):
-            if self.is_driven:
-                self.potential = self._potential(time + (n + _KICK_TIMES) * step)
-            if self.is_driven or n == 0:
-                kicks = np.exp(-1j * step * _KICKS[:, None] * self.potential)
-                kicks[[0, -1]] *= damping
-            psi *= kicks[0]
-            for drift, kick in zip(drifts, kicks[1:], strict=True):
-                np.fft.fft(psi, out=psi)
-                psi *= drift
-                np.fft.ifft(psi, out=psi)
-                psi *= kick
-            if (count - 1 - n) % 8 == 0:
-                strain = np.maximum(strain, self.strain(psi))
-        return psi, strain
+            # Some flights run backwards in time, so the absorbers act only between whole steps.
+            self._absorb(state, step if n else step / 2)
+            state.wave = self._step(state.wave, time + n * step, step)
+            if (count - 1 - n) % _STEPS_UNWATCHED == 0:
+                self._watch(state)
+        self._absorb(state, step / 2 * bool(count))
 
-    def strain(self, psi: Wave) -> Reals:
-        """The amplitude at the highest momenta, and at those ends that are not true walls."""
-        fast = np.linalg.norm(np.fft.fft(psi, norm="ortho")[self._high_k])
-        return np.array([fast, np.linalg.norm(psi[self._rim])]) * self.spacing**0.5
+    def _step(self, wave: Complexes, time: float, step: float) -> Complexes:
+        if self.plan.uses_levels and not self.system.is_driven:
+            return self.basis.fly(wave, np.exp(-1j * step * self.basis.energies))
+        # Evenly spaced output times differ in their last bits.
+        if not abs(step - self._prepared[0]) < 1e-11 * step:
+            turns = np.exp(-1j * step * np.multiply.outer(_FLIGHTS, self.basis.energies))
+            self._prepared = step, (turns, self._kicks(time, step))
+        turns, kicks = self._prepared[1]
+        if self.system.is_driven:
+            kicks = self._kicks(time, step)
+        for stage, phases in enumerate(turns):
+            wave = self.basis.fly(_kicked(wave, kicks[:, :, stage]), phases)
+        return _kicked(wave, kicks[:, :, -1])
 
-    def interpolate(self, psi: Wave, x: Reals) -> Wave:
-        """The Fourier series at evenly spaced x, by Bluestein's convolution; 0 outside the box."""
-        low, high = self.grid.box
-        inside = np.flatnonzero((low <= x) & (x <= high))
-        values = np.zeros(len(x), dtype=complex)
-        if not len(inside):
-            return values
-        size, count, offset = len(psi), len(inside), x[inside] - low
-        k = np.fft.fftshift(self.k)
-        unit = 2 * pi / (size * self.spacing)
-        angle = unit * (offset[-1] - offset[0]) / max(count - 1, 1)
-        chirp = np.exp(0.5j * angle * np.arange(max(size, count), dtype=float) ** 2)
-        terms = np.fft.fftshift(np.fft.fft(psi)) / size * np.exp(1j * (k - k[0]) * offset[0])
-        kernel = np.append(chirp[size - 1 : 0 : -1], chirp[:count]).conj()
-        length = fast_length(len(kernel))
-        sums = np.fft.ifft(np.fft.fft(terms * chirp[:size], length) * np.fft.fft(kernel, length))
-        values[inside] = sums[size - 1 : size - 1 + count] * chirp[:count]
-        values[inside] *= np.exp(1j * k[0] * offset)
-        return values
+    def _kicks(self, time: float, step: float) -> Complexes:
+        times = time + step * _KICK_TIMES if self.system.is_driven else [0.0]
+        durations = step * _KICKS.reshape(-1, *[1] * len(self.plan.axes))
+        return evolution(durations * (self.potential.at(times) - self.basis.potential))
 
-    def _potential(self, times: Reals) -> Reals:
-        values = self.system.potential(self.x, times[:, None]).real
-        # A formula fails only on a wall, where psi is 0, or by overflow far out, where V is flat.
-        for row in values:
-            finite = np.isfinite(row)
-            if not finite.all():
-                index = np.arange(len(row))
-                row[:] = np.interp(index, index[finite], row[finite]) if finite.any() else np.nan
-        return values + self._cusp_correction
+    def _absorb(self, state: State, duration: float) -> None:
+        for number, rates in enumerate(self._absorption):
+            if not rates.any():
+                continue
+            damping = np.exp(-duration * rates)
+            if number == 0:
+                state.absorbed += density_matrix(state.wave) * (1 - damping**2)
+            np.moveaxis(state.wave, number + 1, -1)[...] *= damping
 
-    def _coulomb_correction(self, end: float, inwards: int) -> Reals:
-        """Cancels the leading error of sampling a 1/x pole at an end (Euler-Maclaurin)."""
-        gaps = self.spacing * np.array([1e-6, 2e-6])
-        near, far = gaps * self.system.potential(end + inwards * gaps).real
-        if not (end in self.system.domain and abs(near - far) < 1e-3 * abs(near)):
-            return np.zeros_like(self.x)
-        is_neighbour = np.round(abs(self.x - end) / self.spacing) == 1
-        return np.where(is_neighbour, near / (12 * self.spacing), 0.0)
+    def _absorber(self, number: int) -> Reals:
+        axis, mass = self.plan.axes[number], self.system.masses[number]
+        rates = np.zeros(axis.points)
+        for end, width in zip(axis.box, self.plan.absorbers[number], strict=True):
+            if width:
+                depth = np.clip(1 - abs(axis.x - end) / width, 0, 1)
+                shape = 4 / (1 - depth) ** 2 + 4 / (1 + depth) ** 2 - 8
+                rates += (2 * pi / (width * _ABSORBER_POLE)) ** 2 / (2 * mass) * shape
+        return rates
 
-    def _absorber(self, distance_to_end: Reals, width: float) -> Reals:
-        if not width:
-            return np.zeros_like(distance_to_end)
-        depth = np.clip(1 - distance_to_end / width, 0, 1 - 1e-9)
-        shape = 4 / (1 - depth) ** 2 + 4 / (1 + depth) ** 2 - 8
-        return (2 * pi / (width * _ABSORBER_POLE)) ** 2 / (2 * self.system.mass) * shape
+    def _watch(self, state: State) -> None:
+        for number, axis in enumerate(self.plan.axes):
+            wave = np.moveaxis(state.wave, number + 1, -1)
+            state.unresolved[number] = max(state.unresolved[number], axis.unresolved(wave))
+            # A wave inside another coordinate's absorber is lost anyway.
+            clear = [rates == 0 for n, rates in enumerate(self._absorption) if n != number]
+            inner = reduce(np.multiply.outer, clear, np.ones(()))[..., None]
+            rims = wave[..., :_RIM] * inner, wave[..., -_RIM:] * inner
+            for end, width, rim in zip(axis.box, self.plan.absorbers[number], rims, strict=True):
+                if not (width or (number == 0 and end in self.system.domain)):
+                    state.cramped[number] = max(state.cramped[number], np.linalg.norm(rim))
 
 
-def fast_length(least: int) -> int:
-    """The next length with only small prime factors."""
-    return min(odd << (-(-least // odd) - 1).bit_length() for odd in (1, 3, 5, 9, 15, 25, 27, 45))
+def _kicked(wave: Complexes, kick: Complexes) -> Complexes:
+    return np.asarray(wave * kick[0] if len(wave) == 1 else (kick * wave).sum(axis=1))
+
+
+def density_matrix(wave: Complexes) -> Reals:
+    """The real part, as (surface, surface, x), summed over the other coordinates."""
+    parts = np.ascontiguousarray(wave).reshape(*wave.shape[:2], -1).view(float)
+    return np.asarray(np.einsum("axk,bxk->abx", parts, parts))
