@@ -1,77 +1,91 @@
-"""Functions of one complex number, for compiled code."""
+"""Complex functions for compiled code. All but the last two take a number or lanes alike."""
 
 import cmath
 import math
+from typing import Any
 
 import numpy as np
 
 from finco_mpi.arrays import Reals
 from finco_mpi.kernels.jit import helper
+from finco_mpi.kernels.lanes import power_of_two
+
+# Taylor coefficients, highest first, that reach rounding after the reductions below.
+_EXP = np.array([1 / math.factorial(k) for k in range(13, -1, -1)])
+_ARCTAN = np.array([(-1) ** k / (2 * k + 1) for k in range(10, -1, -1)])
+_LN2 = math.log(2)
 
 
 @helper
-def square_norm(z: complex) -> float:
+def square_norm(z: Any) -> Any:
     return z.real * z.real + z.imag * z.imag
 
 
 @helper
-def reciprocal(z: complex) -> complex:
-    scale = 1.0 / square_norm(z)
-    return complex(z.real * scale, -z.imag * scale)
+def reciprocal(z: Any) -> Any:
+    return z.conjugate() * (1.0 / square_norm(z))
 
 
 @helper
-def exp(z: complex) -> complex:
-    size = math.exp(z.real)
-    return complex(size * math.cos(z.imag), size * math.sin(z.imag))
+def polynomial(coefficients: Reals, x: Any) -> Any:
+    total = coefficients[0] * x + coefficients[1]
+    for k in range(2, len(coefficients)):
+        total = total * x + coefficients[k]
+    return total
 
 
 @helper
-def sqrt(z: complex) -> complex:
-    """The principal root."""
-    larger = math.sqrt((math.sqrt(square_norm(z)) + abs(z.real)) / 2)
-    smaller = abs(z.imag) / (2 * larger + 1e-300)
-    real, imag = (larger, smaller) if z.real >= 0 else (smaller, larger)
-    return complex(real, math.copysign(imag, z.imag))
+def exp(z: Any) -> Any:
+    """Whole doublings and turns are taken out, and an eighth of the rest is summed as a series."""
+    real = np.minimum(np.maximum(z.real, -1023 * _LN2), 1024 * _LN2)
+    doublings, turns = np.rint(real * (1 / _LN2)), np.rint(z.imag * (1 / math.tau))
+    rest = (real - doublings * _LN2) + 1j * (z.imag - turns * math.tau)
+    value = polynomial(_EXP, 0.125 * rest)
+    for _ in range(3):
+        value = value * value
+    return power_of_two(doublings) * value
 
 
 @helper
-def log_near(z: complex, previous: complex) -> complex:
-    """The logarithm on the sheet of its previous value; the principal one if that is 0."""
-    angle = cmath.phase(z)
-    turns = math.floor((previous.imag - angle) / math.tau + 0.5)
-    return complex(math.log(abs(z)), angle + math.tau * turns)
+def phase(z: Any) -> Any:
+    """The principal argument. Adding |z| halves it, until the series of arctan serves."""
+    x, y = abs(z.real), z.imag
+    for _ in range(3):
+        x = x + np.sqrt(x * x + y * y)
+    slope = y / (x + 1e-300)
+    angle = 8 * slope * polynomial(_ARCTAN, slope * slope)
+    return np.where(z.real < 0, np.copysign(math.pi, y) - angle, angle)
 
 
 @helper
-def sinh(z: complex) -> complex:
+def sinh(z: Any) -> Any:
     return 0.5 * (exp(z) - exp(-z))
 
 
 @helper
-def cosh(z: complex) -> complex:
+def cosh(z: Any) -> Any:
     return 0.5 * (exp(z) + exp(-z))
 
 
 @helper
-def sin(z: complex) -> complex:
+def sin(z: Any) -> Any:
     return -1j * sinh(1j * z)
 
 
 @helper
-def cos(z: complex) -> complex:
+def cos(z: Any) -> Any:
     return cosh(1j * z)
 
 
 @helper
-def sech(z: complex) -> complex:
-    decay = exp(-z if z.real > 0 else z)
+def sech(z: Any) -> Any:
+    decay = exp(np.where(z.real > 0, -z, z))
     return 2 * decay * reciprocal(1 + decay * decay)
 
 
 @helper
-def tanh(z: complex) -> complex:
-    sign = 1.0 if z.real > 0 else -1.0
+def tanh(z: Any) -> Any:
+    sign = np.where(z.real > 0, 1.0, -1.0)
     decay = exp(-2 * sign * z)
     return sign * (1 - decay) * reciprocal(1 + decay)
 
@@ -89,9 +103,25 @@ _FADDEEVA = _faddeeva_series(40, _FADDEEVA_SCALE)
 
 
 @helper
-def erf(z: complex) -> complex:
-    sign = 1.0 if z.real > 0 else -1.0
-    pole, total = reciprocal(_FADDEEVA_SCALE + sign * z), 0j
-    for coefficient in _FADDEEVA:
-        total = total * (_FADDEEVA_SCALE - sign * z) * pole + coefficient
+def erf(z: Any) -> Any:
+    sign = np.where(z.real > 0, 1.0, -1.0)
+    pole = reciprocal(_FADDEEVA_SCALE + sign * z)
+    total = polynomial(_FADDEEVA, (_FADDEEVA_SCALE - sign * z) * pole)
     return sign * (1 - exp(-z * z) * pole * (2 * total * pole + 1 / math.sqrt(math.pi)))
+
+
+@helper
+def sqrt(z: complex) -> complex:
+    """The principal root."""
+    larger = math.sqrt((math.sqrt(square_norm(z)) + abs(z.real)) / 2)
+    smaller = abs(z.imag) / (2 * larger + 1e-300)
+    real, imag = (larger, smaller) if z.real >= 0 else (smaller, larger)
+    return complex(real, math.copysign(imag, z.imag))
+
+
+@helper
+def log_near(z: complex, previous: complex) -> complex:
+    """The logarithm on the sheet of its previous value; the principal one if that is 0."""
+    angle = cmath.phase(z)
+    turns = math.floor((previous.imag - angle) / math.tau + 0.5)
+    return complex(math.log(abs(z)), angle + math.tau * turns)

@@ -7,8 +7,10 @@ call helpers and the functions in `compiler.library`. A variable keeps the type 
 
 import ctypes
 import hashlib
+import linecache
 import threading
 from collections.abc import Callable, Iterator
+from dataclasses import dataclass
 from enum import EnumMeta
 from functools import cache, update_wrapper
 from pathlib import Path
@@ -21,30 +23,64 @@ from finco_mpi.kernels.cache import read_entry, write_entry
 from finco_mpi.kernels.lanes import LANES
 
 ENTRY = "finco_kernel"  # the one symbol of an object file
-Kind = Any  # a number's type, an array's (dtype, dimensions), or a tuple's (type, kinds)
+# A number's type, an array's (dtype, dimensions), a tuple's (type, kinds), or a Known itself.
+Kind = Any
 _Function = TypeVar("_Function", bound=Callable[..., Any])
 _ONE_AT_A_TIME = threading.Lock()
 
 
 def helper(function: _Function) -> _Function:
     """Let kernels call a function. From Python it runs as it stands."""
-    vars(function)["is_helper"] = True
+    # The source is read now, since the file may be another by the time it is compiled.
+    vars(function)["source_lines"] = linecache.getlines(function.__code__.co_filename)
     return function
+
+
+@dataclass(frozen=True)
+class Known:
+    """An argument that is compiled into the code: a row of values."""
+
+    dtype: np.dtype[Any]
+    data: bytes
+
+    @classmethod
+    def of(cls, values: np.ndarray) -> "Known":
+        return cls(values.dtype, values.tobytes())
+
+
+def unrolled(start: int, stop: int) -> range:
+    """A range whose turns are written out one by one, if its ends are known beforehand."""
+    return range(start, stop)
+
+
+def call_kernel(address: int, *arguments: Any) -> None:
+    """Call one kernel from another, so that each is compiled by itself."""
+    words: list[int | float] = []
+    _flatten(arguments, words)
+    _prototype(words)(address)(*words)
 
 
 class Kernel:
     def __init__(self, function: Callable[..., int | None]) -> None:
-        self.function = function
+        self.function = helper(function)
         self._loaded: dict[tuple[Kind, ...], Any] = {}
         update_wrapper(self, function)
 
     def __call__(self, *arguments: Any) -> int:
         words: list[int | float] = []
+        return int(self._for(arguments, words)(*words))
+
+    def address(self, *arguments: Any) -> int:
+        """For `call_kernel`, with arguments of the same kinds. It leaves out those Known."""
+        return ctypes.cast(self._for(arguments, []), ctypes.c_void_p).value or 0
+
+    def _for(self, arguments: tuple[Any, ...], words: list[int | float]) -> Any:
         kinds = tuple([_flatten(argument, words) for argument in arguments])
         if kinds not in self._loaded:
-            with _ONE_AT_A_TIME:
-                self._loaded[kinds] = _link(self.machine_code(kinds), words)
-        return int(self._loaded[kinds](*words))
+            with _ONE_AT_A_TIME:  # and only once: an address must stay good
+                if kinds not in self._loaded:
+                    self._loaded[kinds] = _link(self.machine_code(kinds), words)
+        return self._loaded[kinds]
 
     def machine_code(self, kinds: tuple[Kind, ...]) -> bytes:
         name = self.function.__name__
@@ -79,6 +115,8 @@ def _flatten(value: Any, words: list[int | float]) -> Kind:
     if isinstance(value, bool | np.bool_):
         words.append(int(value))
         return bool
+    if isinstance(value, Known):
+        return value
     words.append(value.__index__())
     return int
 
@@ -148,7 +186,11 @@ def _link(code: bytes, words: list[int | float]) -> Any:
     engine = llvm.create_mcjit_compiler(llvm.parse_assembly(""), _target_machine())
     engine.add_object_file(llvm.ObjectFileRef.from_data(code))
     engine.finalize_object()
-    forms = [ctypes.c_double if isinstance(word, float) else ctypes.c_int64 for word in words]
-    function: Any = ctypes.CFUNCTYPE(ctypes.c_int64, *forms)(engine.get_function_address(ENTRY))
+    function = _prototype(words)(engine.get_function_address(ENTRY))
     function.engine = engine  # which owns the code
     return function
+
+
+def _prototype(words: list[int | float]) -> Any:
+    forms = [ctypes.c_double if isinstance(word, float) else ctypes.c_int64 for word in words]
+    return ctypes.CFUNCTYPE(ctypes.c_int64, *forms)

@@ -49,9 +49,10 @@ def translate(blocks: Sequence[Equations], watched: Sequence[Expression] = ()) -
         writer.supply_slopes()
     tape = Tape(
         np.array(writer.instructions, INSTRUCTION),
-        np.array(writer.terms, TERM),
+        np.array([(a, b, not factor.imag) for a, b, factor in writer.terms], TERM),
         np.array([*starts, len(writer.instructions)]),
-    )
+        np.array([term.factor for term in writer.terms], complex),
+    ).linked()
     return Program(
         tape, writer.size, writer.variables, watched_rows, writer.logarithms, [*writer.exponents]
     )

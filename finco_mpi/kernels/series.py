@@ -9,7 +9,7 @@ from typing import Any
 from finco_mpi.kernels.jit import helper
 from finco_mpi.kernels.lanes import LANES, read, spread, write
 
-ORDER = 16
+ORDER = 16  # the highest
 ROWS = ORDER + 1  # of one series
 STRIDE = 2 * LANES  # numbers in a row
 
@@ -44,56 +44,66 @@ def put(w: Any, row: int, lane: int, value: complex) -> None:
 
 
 @helper
+def _convolve(w: Any, rising: int, falling: int, count: int, weighted: bool) -> Any:
+    """The sum of products along two series, one read upwards and one downwards."""
+    # Four running sums, since each multiply-add must wait for the one before it.
+    by_real, by_imag, weight = spread(0j), spread(0j), spread(0.0)
+    for j in range(count):
+        a, b = load(w, rising + j), load(w, falling - j)
+        if weighted:
+            weight += 1
+            a = weight * a
+        by_real, by_imag = by_real + a.real * b, by_imag + a.imag * b
+    return by_real + 1j * by_imag
+
+
+@helper
 def product(w: Any, a: int, b: int, k: int) -> Any:
     """Coefficient k of a b."""
-    # Two running sums, since each multiply-add must wait for the one before it.
-    even, odd = spread(0j), spread(0j)
-    for j in range(0, k, 2):
-        even = multiply_add(load(w, a + j), load(w, b + k - j), even)
-        odd = multiply_add(load(w, a + j + 1), load(w, b + k - j - 1), odd)
-    if k % 2 == 0:
-        even = multiply_add(load(w, a + k), load(w, b), even)
-    return even + odd
+    return _convolve(w, a, b + k, k + 1, False)
 
 
 @helper
 def square(w: Any, a: int, k: int) -> Any:
-    total = spread(0j)
-    for j in range((k + 1) // 2):
-        total = multiply_add(load(w, a + j), load(w, a + k - j), total)
-    if k % 2:
-        return 2.0 * total
-    return multiply_add(load(w, a + k // 2), load(w, a + k // 2), 2.0 * total)
+    total, middle = 2 * _convolve(w, a, a + k, (k + 1) >> 1, False), load(w, a + (k >> 1))
+    return total if k & 1 else multiply_add(middle, middle, total)
 
 
 @helper
 def inverse(w: Any, out: int, a: int, k: int) -> Any:
     """Coefficient k > 0 of out = 1 / a."""
-    return multiply_add(product(w, a + 1, out, k - 1), -1.0 * load(w, out), spread(0j))
+    return -product(w, a + 1, out, k - 1) * load(w, out)
 
 
 @helper
 def chain(w: Any, a: int, slope: int, k: int) -> Any:
     """Coefficient k > 0 of f(a), given the series of f'(a)."""
-    total = spread(0j)
-    for j in range(1, k + 1):
-        total = multiply_add(float(j) * load(w, a + j), load(w, slope + k - j), total)
-    return (1.0 / k) * total
+    return (1.0 / k) * _convolve(w, a + 1, slope + k - 1, k, True)
 
 
 @helper
-def evaluate(w: Any, a: int, step: Any) -> Any:
-    total = load(w, a + ORDER)
-    for k in range(ORDER - 1, -1, -1):
+def evaluate(w: Any, a: int, step: Any, order: int = ORDER) -> Any:
+    total = load(w, a + order)
+    for k in range(order - 1, -1, -1):
         total = multiply_add(total, step, load(w, a + k))
     return total
 
 
 @helper
-def evaluate_lane(w: Any, a: int, lane: int, step: complex) -> tuple[complex, complex]:
+def evaluate_slope(w: Any, a: int, step: Any, order: int = ORDER) -> Any:
+    total = order * load(w, a + order)
+    for k in range(order - 1, 0, -1):
+        total = multiply_add(total, step, k * load(w, a + k))
+    return total
+
+
+@helper
+def evaluate_lane(
+    w: Any, a: int, lane: int, step: complex, order: int = ORDER
+) -> tuple[complex, complex]:
     """Value and derivative."""
-    value, slope = get(w, a + ORDER, lane), 0j
-    for k in range(ORDER - 1, -1, -1):
-        slope = slope * step + value
-        value = value * step + get(w, a + k, lane)
+    value, slope = get(w, a + order, lane), 0j
+    for k in range(order - 1, -1, -1):
+        slope = multiply_add(slope, step, value)
+        value = multiply_add(value, step, get(w, a + k, lane))
     return value, slope

@@ -1,4 +1,8 @@
-"""Run a tape of series operations: from the state of every lane, its Taylor series in time."""
+"""Run a tape of series operations: from the state of every lane, its Taylor series in time.
+
+One kernel reads any tape as it goes. For a short tape the compiler does that reading beforehand,
+which takes a fraction of a second and makes each step twice as quick.
+"""
 
 from enum import IntEnum
 from typing import Any, NamedTuple
@@ -6,9 +10,9 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from finco_mpi.arrays import Integers
+from finco_mpi.arrays import Complexes, Integers
 from finco_mpi.kernels import functions
-from finco_mpi.kernels.jit import helper
+from finco_mpi.kernels.jit import Known, call_kernel, compiled, helper, unrolled
 from finco_mpi.kernels.lanes import LANES, spread
 from finco_mpi.kernels.series import (
     ORDER,
@@ -42,81 +46,107 @@ class Operation(IntEnum):
 # A series is named by its first row. `out` is the series that an instruction writes. A sum takes
 # the terms from `a` up to `b`; a function's argument is the series `a`, and its slope is `b`.
 INSTRUCTION = np.dtype([(name, np.int64) for name in ("operation", "out", "a", "b")])
-# factor × a × b, where either series may be ABSENT.
-TERM = np.dtype([("a", np.int64), ("b", np.int64), ("factor", np.complex128)])
+# A factor times a times b, where either series may be ABSENT.
+TERM = np.dtype([("a", np.int64), ("b", np.int64), ("is_real", np.bool_)])
 ABSENT = -1
+SHORT_TAPE = 48  # terms. More would be a wait, and gain little: their products outweigh the reading
 
 
 class Tape(NamedTuple):
     instructions: NDArray[np.void]
     terms: NDArray[np.void]
     blocks: Integers  # where each begins, and the last ends. A block is run through all orders
+    factors: Complexes  # of the terms. They stay out of the code, so a scan compiles once
+    kernel: int = 0  # the address of the machine code that runs it
+
+    def linked(self) -> "Tape":
+        example = np.zeros(1), self, ORDER
+        if len(self.terms) > SHORT_TAPE:
+            return self._replace(kernel=_run_any.address(*example))
+        outline = map(Known.of, (self.instructions, self.terms, self.blocks))
+        return self._replace(kernel=_run_known.address(*example, *outline))
 
 
 @helper
-def expand(w: Any, tape: Tape) -> None:
+def expand(w: Any, tape: Tape, order: int = ORDER) -> None:
     """Fill the table of series, given order 0 of each variable and of each logarithm's sheet."""
-    for block in range(len(tape.blocks) - 1):
-        for k in range(ORDER):
-            by = 1.0 / (k + 1)
-            for index in range(tape.blocks[block], tape.blocks[block + 1]):
-                line = tape.instructions[index]
-                operation, out, a, b = line["operation"], line["out"], line["a"], line["b"]
-                if operation <= Operation.INTEGRAL:
-                    total = _sum(w, tape.terms, a, b, k)
-                    if operation == Operation.SUM:
-                        store(w, out + k, total)
-                    else:
-                        store(w, out + k + 1, by * total)
-                elif k == 0:
-                    _begin(w, operation, out, a)
-                elif operation == Operation.RECIPROCAL:
-                    store(w, out + k, inverse(w, out, a, k))
-                else:
-                    store(w, out + k, chain(w, a, b, k))
+    call_kernel(tape.kernel, w, tape, order)
+
+
+@compiled
+def _run_any(w: Any, tape: Tape, order: int) -> None:
+    _run(w, tape.instructions, tape.terms, tape.blocks, tape.factors, order)
+
+
+@compiled
+def _run_known(w: Any, tape: Tape, order: int, instructions: Any, terms: Any, blocks: Any) -> None:
+    _run(w, instructions, terms, blocks, tape.factors, order)
 
 
 @helper
-def _sum(w: Any, terms: Any, first: int, last: int, k: int) -> Any:
-    total = spread(0j)
-    for index in range(first, last):
-        term = terms[index]
-        a, b = term["a"], term["b"]
-        if b == ABSENT:
-            value = spread(1.0 * (k == 0) + 0j) if a == ABSENT else load(w, a + k)
+def _run(w: Any, instructions: Any, terms: Any, blocks: Any, factors: Any, order: int) -> None:
+    for block in unrolled(0, len(blocks) - 1):
+        for k in range(order):
+            for index in unrolled(blocks[block], blocks[block + 1]):
+                _execute(w, instructions[index], terms, factors, k)
+
+
+@helper
+def _execute(w: Any, line: Any, terms: Any, factors: Complexes, k: int) -> None:
+    out, a, b = line["out"], line["a"], line["b"]
+    if line["operation"] <= Operation.INTEGRAL:
+        total = spread(0j)
+        for index in unrolled(line["a"], line["b"]):
+            value = _term(w, terms[index]["a"], terms[index]["b"], k)
+            if terms[index]["is_real"]:
+                total += factors[index].real * value
+            else:
+                total = multiply_add(factors[index], value, total)
+        if line["operation"] == Operation.SUM:
+            store(w, out + k, total)
         else:
-            value = square(w, a, k) if a == b else product(w, a, b, k)
-        factor = term["factor"]
-        if factor.imag == 0:
-            total = total + factor.real * value
-        else:
-            total = multiply_add(spread(factor), value, total)
-    return total
+            store(w, out + k + 1, 1.0 / (k + 1) * total)
+    elif k == 0:
+        _begin(w, line["operation"], out, a)
+    elif line["operation"] == Operation.RECIPROCAL:
+        store(w, out + k, inverse(w, out, a, k))
+    else:
+        store(w, out + k, chain(w, a, b, k))
+
+
+@helper
+def _term(w: Any, a: int, b: int, k: int) -> Any:
+    if b == ABSENT:
+        return spread((k == 0) + 0j) if a == ABSENT else load(w, a + k)
+    return square(w, a, k) if a == b else product(w, a, b, k)
 
 
 @helper
 def _begin(w: Any, operation: int, out: int, a: int) -> None:
     """Order 0 of a function."""
-    for lane in range(LANES):
-        z = get(w, a, lane)
-        if operation == Operation.RECIPROCAL:
-            value = functions.reciprocal(z)
-        elif operation == Operation.EXP:
-            value = functions.exp(z)
-        elif operation == Operation.LOG:
-            value = functions.log_near(z, get(w, out, lane))
-        elif operation == Operation.SIN:
-            value = functions.sin(z)
-        elif operation == Operation.COS:
-            value = functions.cos(z)
-        elif operation == Operation.SINH:
-            value = functions.sinh(z)
-        elif operation == Operation.COSH:
-            value = functions.cosh(z)
-        elif operation == Operation.TANH:
-            value = functions.tanh(z)
-        elif operation == Operation.SECH:
-            value = functions.sech(z)
-        else:
-            value = functions.erf(z)
-        put(w, out, lane, value)
+    if operation == Operation.LOG:
+        for lane in range(LANES):
+            put(w, out, lane, functions.log_near(get(w, a, lane), get(w, out, lane)))
+    else:
+        store(w, out, _value(operation, load(w, a)))
+
+
+@helper
+def _value(operation: int, z: Any) -> Any:
+    if operation == Operation.RECIPROCAL:
+        return functions.reciprocal(z)
+    if operation == Operation.EXP:
+        return functions.exp(z)
+    if operation == Operation.SIN:
+        return functions.sin(z)
+    if operation == Operation.COS:
+        return functions.cos(z)
+    if operation == Operation.SINH:
+        return functions.sinh(z)
+    if operation == Operation.COSH:
+        return functions.cosh(z)
+    if operation == Operation.TANH:
+        return functions.tanh(z)
+    if operation == Operation.SECH:
+        return functions.sech(z)
+    return functions.erf(z)

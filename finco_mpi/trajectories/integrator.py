@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike
 from finco_mpi.arrays import Complexes, Integers
 from finco_mpi.kernels.lanes import LANES
 from finco_mpi.kernels.program import translate
+from finco_mpi.kernels.series import ORDER
 from finco_mpi.landscape.scales import Scales
 from finco_mpi.problem.model import System
 from finco_mpi.trajectories.equations import equations
@@ -37,9 +38,15 @@ class Integrator:
     """Order 2 of the BOMCA hierarchy is classical mechanics. Higher ones add quantum forces."""
 
     def __init__(
-        self, system: System, scales: Scales, tolerance: float = 1e-9, order: int = 2
+        self,
+        system: System,
+        scales: Scales,
+        tolerance: float = 1e-9,
+        order: int = 2,
+        terms: int = ORDER,
     ) -> None:
         self.system, self.scales, self.tolerance, self.order = system, scales, tolerance, order
+        self.terms = terms  # of a Taylor series. Half as many are quicker over short stretches
         self.steps = 0  # taken so far
         self._slope = system.potential.derivative()
         self.curvature = self._slope.derivative()
@@ -78,8 +85,8 @@ class Integrator:
         goals, seats = np.empty(len(batch.status), GOAL), np.zeros(LANES, SEAT)
         goals["time"], goals["q"], goals["p"], seats["row"] = target, *point, NOBODY
         queue = Queue(batch.states, batch.status, goals, seats, np.zeros(1, np.int64))
-        numbers = gamma, stray, self.scales.metric, self.scales.frequency, self.tolerance
-        control = Control(leg.value, *map(float, numbers))
+        metric, frequency = self.scales.metric, self.scales.frequency
+        control = Control(leg.value, gamma, stray, metric, frequency, self.tolerance, self.terms)
         rounds = 1 + TERMS_A_CALL // len(self.series.tape.terms)
         while queue.following[0] < len(goals) or seats["row"].max() != NOBODY:
             self.steps += step_batch(self.series, queue, control, rounds)

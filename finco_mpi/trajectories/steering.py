@@ -6,9 +6,11 @@ Distances in phase space use the metric w |dq|² + |dp|² / w, with w about mass
 import math
 from typing import Any, NamedTuple
 
+import numpy as np
+
 from finco_mpi.kernels.functions import reciprocal, square_norm
 from finco_mpi.kernels.jit import helper
-from finco_mpi.kernels.series import ORDER, ROWS, evaluate_lane, get
+from finco_mpi.kernels.series import ORDER, ROWS, evaluate_lane, get, load
 from finco_mpi.trajectories.state import PZ, Leg, P, Q, Status, Z
 
 MAX_SLOPE = 3.0  # of the guided contour
@@ -24,35 +26,35 @@ class Control(NamedTuple):
     metric: float
     frequency: float
     tolerance: float  # of one step
+    order: int = ORDER  # of the series: a power of two
 
 
 @helper
-def _size(w: Any, first: int, second: int, k: int, lane: int, metric: float) -> float:
-    dq, dp = get(w, first * ROWS + k, lane), get(w, second * ROWS + k, lane)
-    return float(metric * square_norm(dq) + square_norm(dp) / metric)
+def _size(dq: Any, dp: Any, metric: float) -> Any:
+    return metric * square_norm(dq) + (1 / metric) * square_norm(dp)
 
 
 @helper
-def radius_for(last: float, tolerance: float) -> float:
+def radius_for(last: Any, tolerance: float, order: int = ORDER) -> Any:
     """The step at which a last term, of this squared size, equals the tolerance."""
     value = tolerance * tolerance / (last + 1e-300)
-    for _ in range(int(math.log2(ORDER)) + 1):  # square roots are far cheaper than a power
-        value = math.sqrt(value)
+    while order:  # square roots are far cheaper than a power
+        value, order = np.sqrt(value), order >> 1
     return value
 
 
 @helper
-def safe_radius(
-    w: Any, lane: int, metric: float, tolerance: float, exponents: Any, hierarchy: Any
-) -> float:
-    """How far the series may be summed, in any direction."""
-    tangent = 1.0 / _size(w, Z, PZ, 0, lane, metric)
-    last = _size(w, Q, P, ORDER, lane, metric) + _size(w, Z, PZ, ORDER, lane, metric) * tangent
+def safe_radii(w: Any, hierarchy: Any, control: Control) -> Any:
+    """How far the series of each lane may be summed, in any direction."""
+    metric, k = control.metric, control.order
+    last = _size(load(w, Z * ROWS + k), load(w, PZ * ROWS + k), metric)
+    last /= _size(load(w, Z * ROWS), load(w, PZ * ROWS), metric)
+    last += _size(load(w, Q * ROWS + k), load(w, P * ROWS + k), metric)
     unit = metric
     for row in hierarchy:
         unit *= metric  # of |S_n|²
-        last += square_norm(get(w, row + ORDER, lane)) / (unit + square_norm(get(w, row, lane)))
-    return guard_tails(w, lane, radius_for(last, tolerance), exponents)
+        last += square_norm(load(w, row + k)) / (unit + square_norm(load(w, row)))
+    return radius_for(last, control.tolerance, k)
 
 
 @helper
@@ -71,7 +73,7 @@ def guard_tails(w: Any, lane: int, radius: float, exponents: Any) -> float:
 @helper
 def _offset(q: complex, velocity: complex, p: complex, force: complex, metric: float) -> float:
     along = metric * q.imag * velocity.real + p.imag * force.real / metric
-    return float(-along / (metric * square_norm(velocity) + square_norm(force) / metric + 1e-300))
+    return float(-along / (_size(velocity, force, metric) + 1e-300))
 
 
 @helper
@@ -82,30 +84,32 @@ def channel_offset(w: Any, lane: int, metric: float) -> float:
 
 
 @helper
-def guided_step(w: Any, lane: int, metric: float, radius: float, left: float) -> complex:
+def guided_step(w: Any, lane: int, radius: float, left: float, control: Control) -> complex:
     """Forward in real time by at most `left`, and back into the channel."""
+    metric = control.metric
     steepest = radius * MAX_SLOPE / math.sqrt(1 + MAX_SLOPE**2)
     rise = min(max(channel_offset(w, lane, metric), -steepest), steepest)
     forward = math.sqrt(radius * radius - rise * rise)
     if forward < left:
         return complex(forward, rise)
     # No step follows to correct this one, so it aims at where the channel will be.
-    q, velocity = evaluate_lane(w, Q * ROWS, lane, left + 0j)
-    p, force = evaluate_lane(w, P * ROWS, lane, left + 0j)
+    q, velocity = evaluate_lane(w, Q * ROWS, lane, left, control.order)
+    p, force = evaluate_lane(w, P * ROWS, lane, left, control.order)
     room = min(MAX_SLOPE * left, math.sqrt(radius * radius - left * left))
     return complex(left, min(max(_offset(q, velocity, p, force, metric), -room), room))
 
 
 @helper
 def step_to_point(
-    w: Any, lane: int, metric: float, radius: float, q: complex, p: complex
+    w: Any, lane: int, radius: float, q: complex, p: complex, control: Control
 ) -> tuple[bool, complex]:
     """Whether the orbit passes through (q, p) within the radius, and the step that does."""
-    speed = _size(w, Q, P, 1, lane, metric)
+    metric = control.metric
     here_q, here_p = get(w, Q * ROWS, lane), get(w, P * ROWS, lane)
-    if metric * square_norm(q - here_q) + square_norm(p - here_p) / metric > 4 * speed * radius**2:
-        return False, 0j
     velocity, force, step = get(w, Q * ROWS + 1, lane), get(w, P * ROWS + 1, lane), 0j
+    speed = _size(velocity, force, metric)
+    if _size(q - here_q, p - here_p, metric) > 4 * speed * radius**2:
+        return False, 0j
     along_q, along_p = metric * velocity.conjugate(), force.conjugate() / metric
     for _ in range(8):
         miss = along_q * (q - here_q) + along_p * (p - here_p)
@@ -113,10 +117,10 @@ def step_to_point(
         step += change
         if not square_norm(step) < 2 * radius * radius:
             break
-        here_q, velocity = evaluate_lane(w, Q * ROWS, lane, step)
-        here_p, force = evaluate_lane(w, P * ROWS, lane, step)
+        here_q, velocity = evaluate_lane(w, Q * ROWS, lane, step, control.order)
+        here_p, force = evaluate_lane(w, P * ROWS, lane, step, control.order)
         if square_norm(change) < 1e-16 * radius * radius:
-            gap = metric * square_norm(q - here_q) + square_norm(p - here_p) / metric
+            gap = _size(q - here_q, p - here_p, metric)
             return gap < 1e-10 * speed * radius**2 and abs(step) <= radius, step
     return False, 0j
 
@@ -145,8 +149,8 @@ def choose_step(
         return Status.ARRIVED.value if done else GOING, complex(0.1 * abs(rise), rise)
     away = min(radius, LEAST_LOOP / control.frequency)
     if control.leg == Leg.SEEK and (now - start).real > away:
-        found, step = step_to_point(w, lane, metric, radius, goal["q"], goal["p"])
+        found, step = step_to_point(w, lane, radius, goal["q"], goal["p"], control)
         if found and (now + step - start).real > away:
             return Status.MET.value, step
-    step = guided_step(w, lane, metric, radius, max(left.real, 0.0))
+    step = guided_step(w, lane, radius, max(left.real, 0.0), control)
     return Status.ARRIVED.value if step.real >= left.real else GOING, step

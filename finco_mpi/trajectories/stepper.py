@@ -1,16 +1,15 @@
 """The compiled loop that steps a batch of trajectories, refilling lanes as they finish."""
 
-import cmath
-import math
 from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from finco_mpi.arrays import Complexes, Integers, Reals
+from finco_mpi.kernels.functions import phase
 from finco_mpi.kernels.jit import compiled, helper
-from finco_mpi.kernels.lanes import LANES
-from finco_mpi.kernels.series import ROWS, STRIDE, evaluate, evaluate_lane, get, load, put, store
+from finco_mpi.kernels.lanes import LANES, spread
+from finco_mpi.kernels.series import ROWS, STRIDE, evaluate, evaluate_slope, get, load, put, store
 from finco_mpi.kernels.taylor import Tape, expand
 from finco_mpi.trajectories.state import (
     BRANCH,
@@ -23,12 +22,15 @@ from finco_mpi.trajectories.state import (
     Status,
     Z,
 )
-from finco_mpi.trajectories.steering import GOING, Control, choose_step, safe_radius
+from finco_mpi.trajectories.steering import GOING, Control, choose_step, guard_tails, safe_radii
 
-SPARE_ROWS = EVOLVED + 1  # after the series: the state one step on, and the step
+# The table's last rows hold the radius and then the step, and the columns that are no series.
+SPARE_ROWS = 3
+_STEP, _PHASE, _FORCE = range(SPARE_ROWS)
 STEPS_A_RADIAN = 200  # the most that a trajectory may take: some fifty times the usual
 SHORTEST_STEP = 1e-7  # radians. Only a singularity forces a shorter one
-PIECES = 8  # of a step that passes close to a zero of xi'
+SHARP_TURN = np.pi / 2  # of xi' in one step: a zero is near, and a chord may pass its wrong side
+PIECES = 8  # in which such a step is followed
 NOBODY = -1
 
 # Where a trajectory is sent: a time, and for a seeking leg a point of phase space.
@@ -58,62 +60,64 @@ class Queue(NamedTuple):
 
 
 @helper
-def _prefactor(w: Any, z: int, pz: int, lane: int, gamma: float) -> complex:
-    return complex(2 * gamma * get(w, z, lane) - 1j * get(w, pz, lane))
+def _prefactor(w: Any, step: Any, control: Control) -> Any:
+    z, pz = evaluate(w, Z * ROWS, step, control.order), evaluate(w, PZ * ROWS, step, control.order)
+    return 2 * control.gamma * z - 1j * pz
 
 
 @helper
-def _crossing(old: complex, new: complex) -> int:
-    """±1 if the chord from old to new crosses the negative real axis."""
-    below, now_below = math.copysign(1, old.imag) < 0, math.copysign(1, new.imag) < 0
-    turn = old.real * new.imag - old.imag * new.real
-    if below == now_below or (turn > 0) == below:
-        return 0
-    return -1 if below else 1
+def _step_all(w: Any, spare: int, hierarchy: Integers, control: Control) -> None:
+    """Sum the series of every lane, and unwrap the argument of xi' on the way."""
+    step, gamma = load(w, spare + _STEP), control.gamma
+    z, pz = load(w, Z * ROWS), load(w, PZ * ROWS)
+    old, new = 2 * gamma * z - 1j * pz, _prefactor(w, step, control)
+    turn = phase(new * old.conjugate())
+    if np.any(abs(turn) > SHARP_TURN):
+        by_pieces = spread(0.0)
+        for piece in range(1, PIECES + 1):
+            new = _prefactor(w, piece / PIECES * step, control)
+            by_pieces, old = by_pieces + phase(new * old.conjugate()), new
+        turn = np.where(abs(turn) > SHARP_TURN, by_pieces, turn)
+    store(w, spare + _PHASE, load(w, spare + _PHASE) + turn)
+    store(w, spare + _FORCE, evaluate_slope(w, P * ROWS, step, control.order))
+    for column in range(TIME):
+        store(w, column * ROWS, evaluate(w, column * ROWS, step, control.order))
+    store(w, TIME * ROWS, load(w, TIME * ROWS) + step)
+    for row in hierarchy:
+        store(w, row, evaluate(w, row, step, control.order))
 
 
 @helper
-def _turns(w: Any, ahead: int, lane: int, gamma: float) -> int:
-    """Whole turns that the principal argument of xi' misses over this step."""
-    old = _prefactor(w, Z * ROWS, PZ * ROWS, lane, gamma)
-    new, turns = _prefactor(w, ahead + Z, ahead + PZ, lane, gamma), 0
-    if (new * old.conjugate()).real < 0:  # a zero is near, and the chord may pass its wrong side
-        for part in range(1, PIECES):
-            step = get(w, ahead + EVOLVED, lane) * (part / PIECES)
-            between = 2 * gamma * evaluate_lane(w, Z * ROWS, lane, step)[0]
-            between -= 1j * evaluate_lane(w, PZ * ROWS, lane, step)[0]
-            turns, old = turns + _crossing(old, between), between
-    return int(turns + _crossing(old, new))
-
-
-@helper
-def _enter(w: Any, lane: int, row: Any, carried: Integers, gamma: float) -> None:
+def _enter(w: Any, spare: int, lane: int, state: Any, carried: Integers) -> None:
     for column in range(EVOLVED):
-        put(w, column * ROWS, lane, row[column])
+        put(w, column * ROWS, lane, state[column])
+    put(w, spare + _PHASE, lane, state[PHASE])
     for index in range(len(carried)):
-        put(w, carried[index], lane, row[BRANCH + index])
-    row[PHASE] -= cmath.phase(_prefactor(w, Z * ROWS, PZ * ROWS, lane, gamma))
+        put(w, carried[index], lane, state[BRANCH + index])
 
 
 @helper
-def _leave(w: Any, lane: int, row: Any, carried: Integers, gamma: float) -> None:
+def _leave(w: Any, spare: int, lane: int, state: Any, carried: Integers) -> None:
     for column in range(EVOLVED):
-        row[column] = get(w, column * ROWS, lane)
+        state[column] = get(w, column * ROWS, lane)
+    state[PHASE], state[FORCE] = get(w, spare + _PHASE, lane), get(w, spare + _FORCE, lane)
     for index in range(len(carried)):
-        row[BRANCH + index] = get(w, carried[index], lane)
-    row[PHASE] += cmath.phase(_prefactor(w, Z * ROWS, PZ * ROWS, lane, gamma))
+        state[BRANCH + index] = get(w, carried[index], lane)
 
 
 @helper
-def _refill(w: Any, queue: Queue, carried: Integers, gamma: float) -> int:
-    """Seat waiting trajectories in the free lanes. Returns the number of busy ones."""
+def _refill(w: Any, spare: int, queue: Queue, carried: Integers) -> int:
+    """Let finished trajectories go and seat waiting ones. Returns the number of busy lanes."""
     busy, row = 0, queue.following[0]
     for lane in range(LANES):
         seat = queue.seats[lane]
+        if seat["row"] != NOBODY and seat["status"] != GOING:
+            _leave(w, spare, lane, queue.states[seat["row"]], carried)
+            queue.status[seat["row"]], seat["row"] = seat["status"], NOBODY
         while seat["row"] == NOBODY and row < len(queue.status):
             if queue.status[row] == Status.ARRIVED:
                 seat["row"], seat["steps"] = row, 0
-                _enter(w, lane, queue.states[row], carried, gamma)
+                _enter(w, spare, lane, queue.states[row], carried)
             row += 1
         busy += seat["row"] != NOBODY
     queue.following[0] = row
@@ -121,26 +125,20 @@ def _refill(w: Any, queue: Queue, carried: Integers, gamma: float) -> int:
 
 
 @helper
-def _decide(w: Any, lane: int, series: Series, queue: Queue, control: Control) -> complex:
+def _decide(w: Any, lane: int, radius: float, queue: Queue, control: Control) -> complex:
     """A busy lane's next step. Its seat gets the status that it will then have."""
     seat, step = queue.seats[lane], 0j
-    state, goal = queue.states[seat["row"]], queue.goals[seat["row"]]
-    radius = safe_radius(
-        w, lane, control.metric, control.tolerance, series.exponents, series.hierarchy
-    )
+    start, goal = queue.states[seat["row"], TIME], queue.goals[seat["row"]]
     seat["steps"] += 1
     if not radius > 0:
-        status = Status.OVERFLOW.value
+        seat["status"] = Status.OVERFLOW
     elif radius * control.frequency < SHORTEST_STEP:
-        status = Status.SINGULARITY.value
+        seat["status"] = Status.SINGULARITY
     elif seat["steps"] > STEPS_A_RADIAN * (10 + control.frequency * abs(goal["time"].real)):
-        status = Status.STEP_LIMIT.value
+        seat["status"] = Status.STEP_LIMIT
     else:
         now = get(w, TIME * ROWS, lane)
-        status, step = choose_step(w, lane, now, state[TIME], goal, radius, control)
-    if status != GOING:
-        state[FORCE] = evaluate_lane(w, P * ROWS, lane, step)[1]
-    seat["status"] = status
+        seat["status"], step = choose_step(w, lane, now, start, goal, radius, control)
     return step
 
 
@@ -150,31 +148,19 @@ def step_batch(series: Series, queue: Queue, control: Control, rounds: int) -> i
 
     Returns the steps taken. Another call goes on with what is left of the queue.
     """
-    w, ahead, total = series.table, len(series.table) // STRIDE - SPARE_ROWS, 0
+    w, spare, total = series.table, len(series.table) // STRIDE - SPARE_ROWS, 0
     for _ in range(rounds):
-        busy = _refill(w, queue, series.carried, control.gamma)
+        busy = _refill(w, spare, queue, series.carried)
         if not busy:
             break
         total += busy
-        expand(w, series.tape)
+        expand(w, series.tape, control.order)
+        store(w, spare + _STEP, safe_radii(w, series.hierarchy, control) + spread(0j))
         for lane in range(LANES):
-            free = queue.seats[lane]["row"] == NOBODY
-            put(w, ahead + EVOLVED, lane, 0j if free else _decide(w, lane, series, queue, control))
-        step = load(w, ahead + EVOLVED)
-        for column in range(TIME):
-            store(w, ahead + column, evaluate(w, column * ROWS, step))
-        store(w, ahead + TIME, load(w, TIME * ROWS) + step)
-        for lane in range(LANES):
-            row = queue.seats[lane]["row"]
-            if row != NOBODY:
-                queue.states[row, PHASE] += math.tau * _turns(w, ahead, lane, control.gamma)
-        for column in range(EVOLVED):
-            store(w, column * ROWS, load(w, ahead + column))
-        for first in series.hierarchy:
-            store(w, first, evaluate(w, first, step))
-        for lane in range(LANES):
-            seat = queue.seats[lane]
-            if seat["row"] != NOBODY and seat["status"] != GOING:
-                _leave(w, lane, queue.states[seat["row"]], series.carried, control.gamma)
-                queue.status[seat["row"]], seat["row"] = seat["status"], NOBODY
+            step = 0j
+            if queue.seats[lane]["row"] != NOBODY:
+                radius = guard_tails(w, lane, get(w, spare + _STEP, lane).real, series.exponents)
+                step = _decide(w, lane, radius, queue, control)
+            put(w, spare + _STEP, lane, step)
+        _step_all(w, spare, series.hierarchy, control)
     return total

@@ -3,11 +3,13 @@
 from typing import Any
 
 import llvmlite.binding as llvm
+import numpy as np
 
 from finco_mpi.kernels.compiler.code import Code
 from finco_mpi.kernels.compiler.memory import Array
 from finco_mpi.kernels.compiler.numbers import INT, REAL, Complex, Number, lift, truth
 from finco_mpi.kernels.compiler.statements import inline
+from finco_mpi.kernels.jit import Known
 
 
 def machine_code(function: Any, kinds: tuple[Any, ...], symbol: str, machine: Any) -> bytes:
@@ -19,6 +21,8 @@ def machine_code(function: Any, kinds: tuple[Any, ...], symbol: str, machine: An
         return words[-1]
 
     def argument(kind: Any) -> Any:
+        if isinstance(kind, Known):
+            return np.frombuffer(kind.data, kind.dtype)
         if kind is complex:
             return Complex(word(REAL), word(REAL))
         if isinstance(kind, type):

@@ -9,8 +9,9 @@ from typing import Any
 
 import numpy as np
 
-from finco_mpi.kernels import lanes
+from finco_mpi.kernels import jit, lanes
 from finco_mpi.kernels.compiler.code import Code
+from finco_mpi.kernels.compiler.memory import leaves
 from finco_mpi.kernels.compiler.numbers import (
     INT,
     REAL,
@@ -71,6 +72,12 @@ def _any(flags: Number) -> Any:
     return Number(flags.code, "i1", 1, flags.code.get(f"icmp ne i{flags.width} {bits}, 0"))
 
 
+def _call_kernel(address: Number, *arguments: Any) -> None:
+    code = address.code
+    words = ", ".join(map(str, leaves(code, arguments, arguments)))
+    code.get(f"call i64 {code.get(f'inttoptr {address} to ptr')}({words})")
+
+
 def spread(code: Code, number: Any) -> Any:
     if is_complex(number):
         return Complex(*(spread(code, part) for part in parts(number)))
@@ -105,6 +112,7 @@ FUNCTIONS: dict[Any, Callable[..., Any]] = {
     np.maximum: lambda a, b: where(combine(operator.lt, a, b), b, a),
     np.where: where,
     np.any: _any,
+    jit.call_kernel: _call_kernel,
     lanes.power_of_two: _power_of_two,
     lanes.read: lambda array, start: array.at(start).read(lanes.LANES),
     lanes.write: lambda array, start, value: array.at(start).write(value, lanes.LANES),

@@ -91,7 +91,7 @@ class Variable:
     def __init__(self, code: Code, values: list[Any]) -> None:
         """Wide enough for any of the values."""
         self.code, self.first = code, _widest(values)
-        columns = zip(*(_leaves(code, value, self.first) for value in values), strict=True)
+        columns = zip(*(leaves(code, value, self.first) for value in values), strict=True)
         self.blanks = [_widest_blank(column) for column in columns]
         self.slots = [code.slot(blank.form) for blank in self.blanks]
 
@@ -100,8 +100,8 @@ class Variable:
         return _rebuilt(self.first, (b.result(f"load {b.form}, ptr {at}") for b, at in pairs))
 
     def write(self, value: Any) -> None:
-        leaves = _leaves(self.code, value, self.first)
-        for leaf, blank, slot in zip(leaves, self.blanks, self.slots, strict=True):
+        given = leaves(self.code, value, self.first)
+        for leaf, blank, slot in zip(given, self.blanks, self.slots, strict=True):
             number = leaf if leaf.form == blank.form else leaf.widened(blank.kind, blank.width)
             self.code.do(f"store {number}, ptr {slot}")
 
@@ -118,9 +118,10 @@ def _widest_blank(numbers: tuple[Number, ...]) -> Number:
     return replace(numbers[0], kind=kind, width=max(number.width for number in numbers))
 
 
-def _leaves(code: Code, value: Any, like: Any) -> list[Number]:
+def leaves(code: Code, value: Any, like: Any) -> list[Number]:
+    """The plain numbers that make up a value, when it is given the shape of another."""
     if isinstance(like, tuple):
-        return [leaf for pair in zip(value, like, strict=True) for leaf in _leaves(code, *pair)]
+        return [leaf for pair in zip(value, like, strict=True) for leaf in leaves(code, *pair)]
     if isinstance(like, Array):
         return [value.address, *(lift(code, size) for size in value.shape)]
     if is_complex(like):
@@ -130,14 +131,14 @@ def _leaves(code: Code, value: Any, like: Any) -> list[Number]:
     return [] if like is None else [lift(code, value)]
 
 
-def _rebuilt(like: Any, leaves: Iterator[Number]) -> Any:
+def _rebuilt(like: Any, given: Iterator[Number]) -> Any:
     if isinstance(like, tuple):
-        return _same_tuple(like, [_rebuilt(part, leaves) for part in like])
+        return _same_tuple(like, [_rebuilt(part, given) for part in like])
     if isinstance(like, Array):
-        return Array(next(leaves), like.dtype, tuple(next(leaves) for _ in like.shape))
+        return Array(next(given), like.dtype, tuple(next(given) for _ in like.shape))
     if is_complex(like):
-        return Complex(next(leaves), next(leaves))
-    return None if like is None else next(leaves)
+        return Complex(next(given), next(given))
+    return None if like is None else next(given)
 
 
 def _same_tuple(like: tuple[Any, ...], fields: list[Any]) -> tuple[Any, ...]:

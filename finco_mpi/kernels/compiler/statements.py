@@ -5,13 +5,14 @@ import builtins
 import inspect
 import operator
 import textwrap
+from collections import ChainMap
 from collections.abc import Callable
 from functools import cache, partial
 from typing import Any
 
 import numpy as np
 
-from finco_mpi.kernels import lanes
+from finco_mpi.kernels import jit, lanes
 from finco_mpi.kernels.compiler import library
 from finco_mpi.kernels.compiler.code import Code
 from finco_mpi.kernels.compiler.memory import Array, Variable
@@ -42,8 +43,13 @@ def inline(code: Code, function: Any, arguments: list[Any]) -> Any:
 
 
 @cache
-def _syntax(function: Any) -> Any:
-    return ast.parse(textwrap.dedent(inspect.getsource(function))).body[0]
+def _parse(function: Any) -> tuple[list[ast.stmt], inspect.Signature, set[str]]:
+    """Its statements, its parameters, and the names that it assigns to."""
+    lines = inspect.getblock(function.source_lines[function.__code__.co_firstlineno - 1 :])
+    syntax: Any = ast.parse(textwrap.dedent("".join(lines))).body[0]
+    names = [node for node in ast.walk(syntax) if isinstance(node, ast.Name)]
+    changed = {node.id for node in names if isinstance(node.ctx, ast.Store)}
+    return syntax.body, inspect.signature(function), changed
 
 
 def _merge(code: Code, endings: list[tuple[str, Any]]) -> Any:
@@ -66,24 +72,27 @@ class _Call:
         self.code, self.function = code, function
         self.names: dict[str, Any] = {}  # parameters that never change, and Variables
         self.returns: list[tuple[str, Any]] = []
+        self.passed: set[str] = set()  # blocks that follow a return
         self.loops: list[tuple[str, str]] = []  # where `continue` and `break` go
 
     def run(self, arguments: list[Any]) -> Any:
-        syntax = _syntax(self.function)
-        names = [node for node in ast.walk(syntax) if isinstance(node, ast.Name)]
-        changed = {node.id for node in names if isinstance(node.ctx, ast.Store)}
-        for parameter, value in zip(syntax.args.args, arguments, strict=True):
-            if parameter.arg in changed:
-                self._assign(ast.Name(parameter.arg), value)
+        body, signature, changed = _parse(self.function)
+        bound = signature.bind(*arguments)
+        bound.apply_defaults()
+        for name, value in bound.arguments.items():
+            if name in changed:
+                self._assign(ast.Name(name), value)
             else:
-                self.names[parameter.arg] = value
-        self._all(syntax.body)
+                self.names[name] = value
+        self._all(body)
         if all(value is None for _, value in self.returns):
-            self._end_with(None, self.returns)
+            self._return(None)
         return _merge(self.code, self.returns)
 
     def _all(self, statements: list[ast.stmt]) -> None:
         for statement in statements:
+            if self.code.block in self.passed:
+                break
             try:
                 self._statement(statement)
             except Exception as error:
@@ -100,7 +109,7 @@ class _Call:
             case ast.AugAssign(target, how, value):
                 self._assign(target, self._value(ast.BinOp(target, how, value)))
             case ast.Return(value):
-                self._end_with(value and self._value(value), self.returns)
+                self._return(value and self._value(value))
             case ast.If(test, body, otherwise):
                 self._either(test, partial(self._all, body), partial(self._all, otherwise))
             case ast.While(test, body, []):
@@ -126,9 +135,10 @@ class _Call:
             case _:
                 raise TypeError(f"a kernel cannot assign to `{ast.unparse(target)}`")
 
-    def _end_with(self, value: Any, endings: list[tuple[str, Any]]) -> None:
-        endings.append((self.code.block, value))
+    def _return(self, value: Any) -> None:
+        self.returns.append((self.code.block, value))
         self.code.block = self.code.new_block()
+        self.passed.add(self.code.block)
 
     def _branch(self, condition: Any) -> tuple[str, str]:
         yes, no = self.code.new_block(), self.code.new_block()
@@ -137,8 +147,10 @@ class _Call:
         return yes, no
 
     def _either(self, test: ast.expr, *ways: Callable[[], Any]) -> Any:
+        if is_known(condition := self._value(test)):
+            return ways[not condition]()
         endings = []
-        for block, way in zip(self._branch(self._value(test)), ways, strict=True):
+        for block, way in zip(self._branch(condition), ways, strict=True):
             self.code.block = block
             value = way()
             endings.append((self.code.block, value))
@@ -155,8 +167,12 @@ class _Call:
 
     def _for(self, target: ast.expr, over: ast.expr, body: list[ast.stmt]) -> None:
         array = None
-        if isinstance(over, ast.Call) and self._value(over.func) is range:
+        if isinstance(over, ast.Call) and (how := self._value(over.func)) in (range, jit.unrolled):
             bounds = [self._value(argument) for argument in over.args]
+            if how is jit.unrolled and is_known(*bounds):
+                for self.names[ast.unparse(target)] in range(*bounds):
+                    self._all(body)
+                return
         else:
             bounds = [(array := self._value(over)).shape[0]]
         start, stop, step = (0, *bounds, 1) if len(bounds) == 1 else (*bounds, 1)[:3]
@@ -180,7 +196,7 @@ class _Call:
                 found = self.names[name]
                 return found.read() if isinstance(found, Variable) else found
             case ast.Name(name):
-                found = (vars(builtins) | self.function.__globals__)[name]
+                found = ChainMap(self.function.__globals__, vars(builtins))[name]
                 return Array.constant(self.code, found) if type(found) is np.ndarray else found
             case ast.Attribute(owner, "real" | "imag" as part):
                 return parts(self._value(owner))[part == "imag"]
@@ -190,7 +206,11 @@ class _Call:
                 return tuple(map(self._value, items))
             case ast.Subscript(owner, index):
                 whole, at = self._value(owner), self._value(index)
-                return whole.at(at).read() if isinstance(whole, Array) else whole[at]
+                if isinstance(whole, Array):
+                    return whole.at(at).read()
+                return (
+                    whole[at].item() if isinstance(whole[at], np.number | np.bool_) else whole[at]
+                )
             case ast.BinOp(left, how, right) | ast.Compare(left, [how], [right]):
                 return combine(_OPERATORS[type(how)], self._value(left), self._value(right))
             case ast.Compare(left, [how, *hows], [middle, *rest]):
@@ -217,7 +237,7 @@ class _Call:
     def _call(self, function: Any, arguments: list[Any]) -> Any:
         if function is lanes.spread:
             return library.spread(self.code, *arguments)
-        if getattr(function, "is_helper", False):
+        if hasattr(function, "source_lines"):
             return inline(self.code, function, arguments)
         known = is_known(*arguments) and not any(isinstance(each, Array) for each in arguments)
         if known or hasattr(function, "_fields"):

@@ -12,7 +12,6 @@ from finco_mpi.arrays import Reals
 from finco_mpi.estimates import trust
 from finco_mpi.methods.finco.model import Model
 from finco_mpi.methods.finco.passes import FincoPass
-from finco_mpi.methods.finco.restarts import solve_in_stretches
 from finco_mpi.problem.model import Run
 from finco_mpi.work import Frame, RunStage
 
@@ -60,31 +59,7 @@ class Finco:
                     best[t] = frame, passes[-1]
         for each in passes if self.run.output.trajectories else ():
             each.record([t for t in times if best[t][1] is each])
-        frames = {t: replace(best[t][0], trajectory_count=spent[t]) for t in times}
-        return list((frames | self._restarted(frames, run_stage)).values())
-
-    def _restarted(self, frames: dict[float, Frame], run_stage: RunStage) -> dict[float, Frame]:
-        """Better frames for the times that a field has left in doubt."""
-        run, landscape = self.run, self.model.landscape
-        late = np.pi / landscape.scales.frequency
-        doubtful = [t for t, frame in frames.items() if t > late and _estimate(frame) > RETRY_ABOVE]
-        # Stored trajectories are of use only if each runs from the start.
-        if landscape.static or not self.model.uniform or run.output.trajectories or not doubtful:
-            return {}
-        budget = run.sampling.max_trajectories - 2 * max(
-            frames[t].trajectory_count for t in doubtful
-        )
-        if budget <= 0:
-            return {}
-        found, spent = solve_in_stretches(
-            self.model, np.array(doubtful), self.gamma, budget, run_stage
-        )
-        better = {}
-        for t in doubtful:
-            other = found.get(t, replace(frames[t], trajectory_count=spent))
-            count = frames[t].trajectory_count + other.trajectory_count
-            better[t] = replace(min(frames[t], other, key=_estimate), trajectory_count=count)
-        return better
+        return [replace(best[t][0], trajectory_count=spent[t]) for t in times]
 
     def _widths(self) -> Iterator[tuple[float, float]]:
         """Each γ_f in turn, and the estimated error above which it is tried."""
@@ -104,10 +79,6 @@ class Finco:
         affordable = spent + 2 * frame.trajectory_count < sampling.max_trajectories
         beyond_help = signs["barrier_leak"] + min(signs["sampling_error"], 5 * sampling.tolerance)
         return affordable and _avoidable(frame) > max(above, 1.5 * beyond_help)
-
-
-def _estimate(frame: Frame) -> float:
-    return frame.diagnostics["error_estimate"]
 
 
 def _avoidable(frame: Frame) -> float:

@@ -23,8 +23,11 @@ from finco_mpi.methods.finco.probe import HEAD_START
 from finco_mpi.methods.finco.records import Cells, Extents
 from finco_mpi.methods.finco.selection import Filtered
 from finco_mpi.methods.finco.survey import survey
+from finco_mpi.methods.quantities import from_wavefunction
 from finco_mpi.routes.hop import Hop
 from finco_mpi.work import Frame, RunStage, Share, Table, Tally
+
+SPREADS = 6  # standard deviations, beyond which the initial state's amplitude is below 1e-3
 
 
 @dataclass(frozen=True, eq=False)
@@ -51,9 +54,10 @@ class FincoPass:
                 "the region on the packet."
             )
         extents = extents if len(extents) else Extents(*np.zeros((3, 1)))
-        self.grid = Grid.around(
-            extents.left.min(), extents.right.max(), extents.momentum.max(), gamma
-        )
+        momentum, initial = extents.momentum.max(), model.run.initial
+        if "autocorrelation" in model.run.output.quantities:  # or the initial state would alias
+            momentum = max(momentum, abs(initial.momentum) + SPREADS * initial.momentum_spread)
+        self.grid = Grid.around(extents.left.min(), extents.right.max(), momentum, gamma)
 
     def frames(self, x: Reals) -> list[Frame]:
         """One for each time, with ψ at the positions x."""
@@ -130,7 +134,7 @@ class FincoPass:
         if any(part.over_budget[index] for part in self.parts):
             warnings += (trust.OVER_BUDGET,)
         return Frame(
-            {"psi": shown},
+            from_wavefunction(self.model.run, t, grid.x, psi, shown),
             int(sums.get("trajectories", 0) + sum(part.searched[index] for part in self.parts)),
             signs | {"gamma_f": self.gamma, "samples": sums.get("samples", 0)},
             dropped,
