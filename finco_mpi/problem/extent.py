@@ -1,20 +1,157 @@
-"""A grid that holds the packet, for a run that names none."""
+"""How far a packet gets, from classical motion at the top of its range of energies."""
 
-from math import ceil, pi, sqrt
+from collections.abc import Iterator
+from math import ceil, floor, log, log10, pi, sqrt
+from statistics import NormalDist
+from typing import Any, NamedTuple
 
+import numpy as np
+from numpy.typing import NDArray
+
+from finco_mpi.arrays import Reals
 from finco_mpi.problem.initial import InitialState
-from finco_mpi.problem.orbit import turning_points
+from finco_mpi.problem.packet import tabulate
+from finco_mpi.problem.system import System
 
-SPREADS = 5.0  # of position and momentum: beyond them lies 6e-7 of a Gaussian
+LEFT_OUT = 1e-5  # the probability that an automatic grid may miss
+LEAST_POINTS = 201  # for a smooth plot
+OVERSAMPLING = 2.0  # |ψ|² has twice the wave numbers of ψ
+PATH = np.append(0, np.geomspace(1e-2, 1e9, 3000))  # distances from the packet, in its widths
+FIELD_STEPS = 2000  # of the orbits that a field drives: enough for a hundred of its cycles
+
+
+class Reach(NamedTuple):
+    low: float
+    high: float
+    momentum: float  # the largest between them
 
 
 def holding_span(initial: InitialState, duration: float) -> tuple[float, float, int]:
-    """The first point, the last, and their number."""
-    system, centre, margin = initial.own_system, initial.position, SPREADS * initial.position_spread
-    momentum = abs(initial.momentum) + SPREADS * initial.momentum_spread
-    energy = float(system.potential(centre).real) + momentum**2 / (2 * system.mass)
-    left, right = turning_points(system, centre, energy)
-    flight = duration * momentum / system.mass
-    low = max(max(left, centre - flight) - margin, system.domain[0])
-    high = min(min(right, centre + flight) + margin, system.domain[1])
-    return low, high, max(201, ceil((high - low) * sqrt(2) * momentum / pi))
+    """The first point of a grid that holds and resolves the packet, the last, and their number."""
+    low, high, momentum = reach(initial, duration, LEFT_OUT)
+    # Round ends read well, and do not depend on the processor's last digits.
+    digits = 2 - floor(log10(high - low))
+    low, high = floor(low * 10.0**digits) / 10**digits, ceil(high * 10.0**digits) / 10**digits
+    low, high = max(low, initial.system.domain[0]), min(high, initial.system.domain[1])
+    points = 100 * ceil((high - low) * OVERSAMPLING * momentum / pi / 100) + 1
+    return low, high, max(points, LEAST_POINTS)
+
+
+def reach(initial: InitialState, duration: float, left_out: float) -> Reach:
+    """Of the first coordinate, on any surface, for all but a probability `left_out`."""
+    whole = initial.system.frozen_at(initial.positions[1:])
+    packet = tabulate(initial.own_system, initial)
+    weights = abs(packet.psi) ** 2
+    start = start_of(initial, left_out)
+    # The state as a cloud in phase space, with a Gaussian spread of momenta at each position.
+    x, spreads = packet.x[::10, None], np.linspace(-6, 6, 121)
+    kinetic = (initial.momentum + initial.momentum_spread * spreads) ** 2 / (2 * whole.mass)
+    cloud = weights[::10, None] * np.exp(-(spreads**2) / 2)
+
+    def top_energy(system: System) -> float:
+        if (
+            initial.energy is not None
+            and system.potential is initial.source.potential
+            and not initial.mixture
+        ):
+            return initial.energy  # a level has no spread
+        energies = np.nan_to_num(system.potential(x).real + kinetic)
+        return _quantile(energies.ravel(), cloud.ravel(), 1 - left_out)
+
+    found = []
+    for surface in map(whole.on_surface, range(whole.surfaces)):
+        # A pulse lifts the packet as it stands. A static coupling keeps its energy.
+        energy = top_energy(surface if whole.is_driven else initial.own_system)
+        energy += _energy_of_others(initial)
+        ends = start
+        if surface.is_driven:
+            ends, gained = _driven(surface, initial, duration, left_out)
+            energy = max(energy, gained)
+        found += [*_walks(surface, initial, ends, energy, duration, left_out)]
+    places, momenta = np.transpose(found)
+    fastest = abs(initial.momentum) + _spreads(left_out) * initial.momentum_spread
+    return Reach(
+        min(places.min(), start[0]), max(places.max(), start[1]), max(momenta.max(), fastest)
+    )
+
+
+def start_of(initial: InitialState, left_out: float) -> tuple[float, float]:
+    """Where the packet lies at t = 0."""
+    packet = tabulate(initial.own_system, initial)
+    weights = abs(packet.psi) ** 2
+    return _quantile(packet.x, weights, left_out), _quantile(packet.x, weights, 1 - left_out)
+
+
+def _spreads(left_out: float) -> float:
+    return -NormalDist().inv_cdf(left_out)
+
+
+def _quantile(values: Reals, weights: NDArray[Any], share: float) -> float:
+    order = np.argsort(values)
+    below = np.cumsum(weights[order])
+    return float(values[order][np.searchsorted(below, share * below[-1]).clip(max=len(below) - 1)])
+
+
+def _energy_of_others(initial: InitialState) -> float:
+    """What the other coordinates could hand over: their motion, and their displacement."""
+    system, total = initial.system, 0.0
+    potential = system.matrix[initial.surface][initial.surface]
+    start = dict(zip(system.variables, initial.positions, strict=True)) | {"t": 0.0}
+    for name, mass, (_, p, _) in [
+        *zip(system.variables, system.masses, initial.gaussians, strict=False)
+    ][1:]:
+        slope = potential.derivative(name)
+        force, bend = (float(part.evaluate(start).real) for part in (slope, slope.derivative(name)))
+        total += p**2 / (2 * mass) + (force**2 / (2 * bend) if bend > 0 else 0.0)
+    return total
+
+
+def _walks(
+    system: System,
+    initial: InitialState,
+    ends: tuple[float, float],
+    energy: float,
+    duration: float,
+    left_out: float,
+) -> Iterator[tuple[float, float]]:
+    """To each side, until time runs out or the wave has decayed: where, and the top momentum."""
+    for side, edge, wall in zip((-1, 1), ends, system.domain, strict=True):
+        x = initial.position + side * initial.position_spread * PATH
+        x = x[side * x < side * wall]
+        kinetic = np.nan_to_num(energy - system.potential(x).real, nan=-np.inf).clip(-1e100, 1e100)
+        momentum, steps = np.sqrt(2 * system.mass * abs(kinetic)), abs(np.diff(x, prepend=x[0]))
+        # The clock starts at the packet's edge. Tunnelling takes no time.
+        is_out = side * x > side * edge
+        flight = np.cumsum(is_out * (kinetic > 0) * steps * system.mass / (momentum + 1e-100))
+        is_past = np.cumsum(kinetic > 0) > 0 if np.any(kinetic > 0) else is_out
+        decay = np.cumsum(is_past * (kinetic < 0) * steps * momentum)
+        stops = np.flatnonzero((flight > duration) | (decay > -log(left_out) / 2))
+        last = stops[0] if len(stops) else len(x) - 1
+        place = x[last] if len(stops) or np.isinf(wall) else wall
+        # Near a singular wall the momentum has no bound, and the wave no weight.
+        is_clear = abs(x[: last + 1] - wall) > 0.1 * initial.position_spread
+        yield place, momentum[: last + 1].max(where=is_clear & (kinetic[: last + 1] > 0), initial=0)
+
+
+def _driven(
+    system: System, initial: InitialState, duration: float, left_out: float
+) -> tuple[tuple[float, float], float]:
+    """Orbits from a ring around the packet: their range, and their top energy without the field."""
+    ring = _spreads(left_out) * np.exp(2j * pi * np.arange(32) / 32)
+    ring = np.append(ring, ring / 2)
+    x = initial.position + initial.position_spread * ring.real
+    p = initial.momentum + initial.momentum_spread * ring.imag
+    force = -system.potential.derivative()
+    stiffness = float(np.nanmax(abs(force.derivative()(x)))) / system.mass
+    steps = min(max(ceil(duration * sqrt(stiffness)), FIELD_STEPS), 10 * FIELD_STEPS)
+    step, path = duration / steps, [(x, p)]
+    with np.errstate(all="ignore"):
+        for t in (np.arange(steps) + 0.5) * step:
+            x = x + step / 2 * p / system.mass
+            p = p + step * force(x, t).real
+            x = x + step / 2 * p / system.mass
+            path.append((x, p))
+        places, momenta = np.transpose(path, (1, 0, 2))
+        energies = system.potential(places).real + momenta**2 / (2 * system.mass)
+    low, high = np.clip([np.nanmin(places), np.nanmax(places)], *system.domain).tolist()
+    return (low, high), float(np.nanmax(energies))

@@ -33,7 +33,9 @@ class Inputs(metaclass=_Translating):
         object.__setattr__(self, name, value)
 
     def __reduce__(self: Any) -> tuple[Any, ...]:
-        return type(self), tuple(getattr(self, field.name) for field in fields(self))
+        """Derived values are made again, since a copy of an array could be written to."""
+        flags = {name: value for name, value in vars(self).items() if isinstance(value, bool)}
+        return type(self), tuple(getattr(self, field.name) for field in fields(self)), flags
 
 
 class FrozenDict(dict[str, Any]):

@@ -66,6 +66,7 @@ class Run(Inputs):
     sampling: Sampling = field(default_factory=Sampling)
     text: str = ""
     reference: Reference = field(default_factory=Reference)
+    is_checked = False  # set by the loaders. It is no field, so `replace` drops it
 
     def __post_init__(self) -> None:
         # Each part derives its values from the parts before it, whichever of them was replaced.

@@ -1,6 +1,8 @@
 """Find where a wavefunction given as a formula lies, and normalise it."""
 
+import cmath
 from dataclasses import dataclass
+from functools import lru_cache
 from math import exp, isfinite, log
 from typing import Any
 
@@ -9,13 +11,16 @@ from numpy.typing import NDArray
 
 from finco_mpi.arrays import Reals
 from finco_mpi.errors import InputError
+from finco_mpi.problem.inputs import read_only
 from finco_mpi.problem.scan import FARTHEST, distances, gauss_rule, peaks
 from finco_mpi.problem.singularities import DOMAIN_REMEDY, singular_points
-from finco_mpi.symbolic.expression import Expression, in_order
+from finco_mpi.symbolic.expression import Expression, call, constant, in_order, is_whole
 from finco_mpi.symbolic.spelling import quoted
 
 Domain = tuple[float, float]
 _NEGLIGIBLE = 40.0  # e-folds of |ψ| below its peak
+_OVERFLOW = 600.0  # e-folds that a number can hold, with room for the rest
+_STEEP = 100  # a higher power overflows within a few thousand bohr
 AT_WALL = 1e-3  # the most that |ψ| may be at an end of the domain, relative to its peak
 
 
@@ -48,12 +53,10 @@ def normalise(psi: Expression, domain: Domain, formula: str) -> Shape:
     singular = singular_points(psi, np.linspace(present[0], present[-1], 4097)[1:-1])
     if len(singular):
         raise refuse(f"is singular at x = {singular[0]:.6g}. {DOMAIN_REMEDY}")
-    if abs(peak) > 600:
-        raise refuse(f"peaks at exp({peak:.0f}). Shift its exponent so that it peaks nearer 1.")
     for end, value in zip(domain, size[[0, -1]], strict=True):
         if isfinite(end) and value > peak + log(AT_WALL):
             raise refuse(f"must vanish at x = {end:g}, the end of system.domain. Change either.")
-    psi, panels = psi * exp(-peak), np.flatnonzero(alive[:-1] | alive[1:])
+    psi, panels = _scaled(psi, peak), np.flatnonzero(alive[:-1] | alive[1:])
     previous = np.full(5, np.nan)
     for order in (6, 12, 48, 192):
         nodes, weights = gauss_rule(edges[panels], edges[panels + 1], order)
@@ -69,6 +72,38 @@ def normalise(psi: Expression, domain: Domain, formula: str) -> Shape:
     )
 
 
+def _scaled(psi: Expression, peak: float) -> Expression:
+    """ψ over exp(peak). If its factors could overflow, they are joined in one exponential."""
+    is_steep = any(node.op == "pow" and abs(node.value) > _STEEP for node in in_order([psi]))
+    if abs(peak) < _OVERFLOW and not is_steep:
+        return psi * exp(-peak)
+    if psi.op == "add":
+        return _scaled(psi.args[0], peak) + _scaled(psi.args[1], peak)
+    exponent, rest, factors = constant(-peak), constant(1), [psi]
+    while factors:
+        factor = factors.pop()
+        if factor.op == "mul":
+            factors += factor.args
+        elif factor.op == "exp":
+            exponent += factor.args[0]
+        elif factor.op == "const":
+            exponent += (
+                cmath.log(factor.value)
+                if factor.value.imag or factor.value.real < 0
+                else log(factor.value.real)
+            )
+        elif factor.op == "pow" and abs(factor.value) > _STEEP and not is_whole(factor.value):
+            exponent += factor.value * call("log", factor.args[0])
+        elif factor.op == "pow" and abs(factor.value) > _STEEP:
+            half, is_odd = divmod(factor.value.real, 2)  # the base may be negative
+            exponent += half * call("log", factor.args[0] ** 2)
+            rest *= factor.args[0] ** is_odd
+        else:
+            rest *= factor
+    return rest * call("exp", exponent)
+
+
+@lru_cache(maxsize=16)
 def landmarks(psi: Expression, domain: Domain) -> Reals:
     """Points of the domain that resolve ψ, wherever it lies and however narrow it is."""
 
@@ -79,7 +114,7 @@ def landmarks(psi: Expression, domain: Domain) -> Reals:
 
     origins = [0.0, *(end for end in domain if isfinite(end))]
     summits = peaks(lambda x: _log_size(psi, x), around(origins, 1.002), most=16)
-    return around([*origins, *summits], 1.05)
+    return read_only(around([*origins, *summits], 1.05))
 
 
 def _moments(psi: Expression, x: Reals, weights: Reals) -> Reals:

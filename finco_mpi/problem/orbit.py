@@ -1,13 +1,21 @@
 """Real classical orbits in the potential at t = 0."""
 
+from functools import lru_cache
 from math import inf, isfinite, pi, sqrt
 
 import numpy as np
+from numpy.typing import NDArray
 
 from finco_mpi.arrays import Reals
 from finco_mpi.problem.initial import InitialState
-from finco_mpi.problem.scan import distances, gauss_rule
+from finco_mpi.problem.scan import NEAREST, distances, gauss_rule
 from finco_mpi.problem.system import System
+from finco_mpi.symbolic.expression import Expression
+
+# From a packet to where it may turn: fine enough to find a thin barrier, at any atomic scale.
+_STEPS = np.append(np.geomspace(NEAREST, 1e-3, 150), distances(1.003, 1e-3)[1:])
+_PIECE = 1000  # of them at a time, since most orbits end long before the last
+_TRUSTED = 1e-7  # of V: a larger change than this is no rounding error
 
 
 def turning_points(system: System, position: float, energy: float) -> tuple[float, float]:
@@ -63,44 +71,60 @@ def _round_trip(
     for end, other in (ends, ends[::-1]):
         x = end + (other - end) * np.sin(angle / 2) ** 2
         at_wall = end in system.domain
-        energy = kinetic - _rise(system, position, x) if at_wall else -_rise(system, end, x)
+        energy = (
+            kinetic - _rise(system.potential, position, x)
+            if at_wall
+            else -_rise(system.potential, end, x)
+        )
         with np.errstate(all="ignore"):
             total += float(weights @ (np.sin(angle) / np.sqrt(2 * energy / system.mass)))
     return (ends[1] - ends[0]) * total
 
 
 def _orbit_ends(system: System, position: float, kinetic: float) -> tuple[float, float]:
-    left, right = (_first_barrier(system, position, kinetic, end) for end in system.domain)
+    left, right = (
+        _first_barrier(system.potential, position, kinetic, end) for end in system.domain
+    )
     return left, right
 
 
-def _first_barrier(system: System, position: float, kinetic: float, end: float) -> float:
-    steps = distances(1.003)
-    x = position + np.sign(end - position) * np.append(0, steps[steps < abs(end - position)])
+@lru_cache(maxsize=64)
+def _first_barrier(potential: Expression, position: float, kinetic: float, end: float) -> float:
+    x = position + np.sign(end - position) * np.append(0, _STEPS[abs(end - position) > _STEPS])
     if isfinite(end):
         x = np.append(x, x[-1] + (end - x[-1]) * (1 - 0.5 ** np.arange(1, 30)))
-    blocked = np.flatnonzero(_rise(system, position, x, kinetic) > kinetic)
-    if not len(blocked):
+
+    def blocked_among(x: Reals) -> NDArray[np.intp]:
+        return np.flatnonzero(_rise(potential, position, x, kinetic, _TRUSTED) > kinetic)
+
+    for first in range(0, len(x), _PIECE):
+        if len(blocked := first + blocked_among(x[first : first + _PIECE])):
+            break
+    else:
         return end
     for _ in range(8):
         x = np.linspace(x[max(blocked[0] - 1, 0)], x[blocked[0]], 129)
-        blocked = np.append(np.flatnonzero(_rise(system, position, x, kinetic) > kinetic), 128)
+        blocked = np.append(blocked_among(x), 128)
     return float(x[max(blocked[0] - 1, 0)])
 
 
-def _rise(system: System, start: float, x: Reals, level: float = 0.0) -> Reals:
+def _rise(
+    potential: Expression, start: float, x: Reals, level: float = 0.0, blur: float = 1e-3
+) -> Reals:
     """V(x) - V(start). Where rounding blurs its distance from `level`, the integral of V'."""
-    base = float(system.potential(start).real)
+    base = float(potential(start).real)
     with np.errstate(all="ignore"):
-        rise: Reals = system.potential(x).real - base
-        close = np.flatnonzero(abs(rise - level) <= 1e-3 * abs(base))
-        gradient = system.potential.derivative()
+        rise: Reals = potential(x).real - base
+        close = np.flatnonzero(abs(rise - level) <= blur * abs(base))
+        if not len(close):
+            return rise
+        gradient = potential.derivative()
         coarse, fine = (
             np.sum(weights * gradient(nodes).real, axis=1)
             for order in (3, 5)
             for nodes, weights in [gauss_rule(np.full(len(close), start), x[close], order)]
         )
         trusted = abs(fine - coarse) <= 1e-9 * abs(fine)
-        trusted &= abs(fine - rise[close]) <= 1e-7 * abs(base)
+        trusted &= abs(fine - rise[close]) <= _TRUSTED * abs(base)
     rise[close[trusted]] = fine[trusted]
     return rise

@@ -26,6 +26,22 @@ class Span(NamedTuple):
     points: int
 
 
+class Unit(NamedTuple):
+    """A value is shown as the stored one over `size`. Atomic units have no name."""
+
+    name: str = ""
+    size: float = 1.0
+
+
+class Units(NamedTuple):
+    """Those of plots and tables."""
+
+    length: Unit = Unit()
+    time: Unit = Unit()
+    energy: Unit = Unit()  # its size includes 1/ħ
+    hbar: float = 1.0  # as the user gave it. Stored energies, masses and momenta are divided by it
+
+
 @dataclass(frozen=True)
 class Output(Inputs):
     instants: tuple[float, ...]  # as given: in any order, repeats allowed
@@ -36,6 +52,7 @@ class Output(Inputs):
     quantities: tuple[str, ...] = ("psi",)
     # What /projection takes in each coordinate but the first. None: the initial Gaussians.
     projector: tuple[Gaussian, ...] | None = None
+    units: Units = field(default_factory=Units)
     # Whose period and reach are meant. A Run sets it.
     start: InitialState = field(default=InitialState(), compare=False, repr=False)
 

@@ -1,5 +1,7 @@
 """Check that a formula is real, finite and analytic where the packet goes."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from finco_mpi.arrays import Reals
@@ -9,15 +11,21 @@ from finco_mpi.problem.orbit import turning_points
 from finco_mpi.problem.scan import distances
 from finco_mpi.problem.singularities import DOMAIN_REMEDY, singular_points
 from finco_mpi.problem.system import System
+from finco_mpi.symbolic.expression import X
 
 _SPREADS = 4.0  # how far from its centre a packet counts as present
 
 
-def check_potential(system: System, initial: InitialState) -> None:
+def check_potential(initial: InitialState) -> None:
     """Refuse a potential that is unusable under the packet or along its central orbit."""
+    whole, system = initial.system, initial.own_system
     centre, spread = initial.position, initial.position_spread
     ends = (centre - _SPREADS * spread, centre + _SPREADS * spread)
-    _check_between(system, initial, *ends, must_be_finite=True)
+    for row in whole.frozen_at(initial.positions[1:]).matrix:
+        for entry in row:
+            _check_between(replace(system, formula=entry), initial, *ends, must_be_finite=True)
+    for name, (q, _, gamma) in zip(whole.variables[1:], initial.gaussians[1:], strict=True):
+        _check_along(initial, name, q + _SPREADS / (2 * gamma**0.5) * np.linspace(-1, 1, 65))
     energy = float(system.potential(centre).real) + initial.momentum**2 / (2 * system.mass)
     left, right = turning_points(system, centre, energy)
     margin = 0.01 * spread  # an attractive pole can pass for a turning point
@@ -25,6 +33,20 @@ def check_potential(system: System, initial: InitialState) -> None:
     _check_between(
         system, initial, max(left - margin, centre - reach), min(right + margin, centre + reach)
     )
+
+
+def _check_along(initial: InitialState, name: str, places: Reals) -> None:
+    """Along one of the other coordinates, through the packet's centre."""
+    system = initial.system
+    point = dict(zip(system.variables, initial.positions, strict=True)) | {"t": 0.0}
+    cut = system.matrix[initial.surface][initial.surface].substitute({**point, name: X})
+    values = cut(places)
+    if len(singular_points(cut, places)) or not np.all(abs(values.imag) <= 1e-10 * abs(values)):
+        coordinate = system.coordinates[system.variables.index(name)]
+        raise InputError(
+            f"system.potential is singular or not real under the packet, along {coordinate}. "
+            "Check the formula and [initial]."
+        )
 
 
 def _check_between(
@@ -56,7 +78,7 @@ def _check_between(
             f"where the packet starts. Check the formula and [initial]. {DOMAIN_REMEDY}"
         )
     # Arbitrary later times catch an imaginary term that vanishes at t = 0.
-    later = (0.37, 41.3) if "t" in system.potential.variables else ()
+    later = (0.37, 41.3) if system.is_driven else ()
     for values in (system.potential(x[finite], t) for t in (0.0, *later)):
         imaginary = abs(values.imag) > 1e-10 * (abs(values.real) + np.median(abs(values.real)))
         if imaginary.any():

@@ -12,9 +12,9 @@ from finco_mpi.arrays import Reals
 NEAREST, FARTHEST = 1e-12, 1e12
 
 
-def distances(ratio: float) -> Reals:
+def distances(ratio: float, nearest: float = NEAREST) -> Reals:
     """Every length scale, each `ratio` times the one before."""
-    return np.exp(np.arange(np.log(NEAREST), np.log(FARTHEST), np.log(ratio)))
+    return np.exp(np.arange(np.log(nearest), np.log(FARTHEST), np.log(ratio)))
 
 
 def peaks(function: Callable[[Reals], NDArray[Any]], x: Reals, most: int) -> Reals:

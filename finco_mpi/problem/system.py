@@ -6,10 +6,14 @@ from functools import cached_property
 from math import inf
 from typing import Any
 
+import numpy as np
+
 from finco_mpi.errors import InputError
 from finco_mpi.problem.inputs import FrozenDict, Inputs
+from finco_mpi.problem.tables import Table
 from finco_mpi.symbolic.expression import Expression
-from finco_mpi.symbolic.formula import read_potential, variable_names
+from finco_mpi.symbolic.formula import Scope, variable_names
+from finco_mpi.symbolic.units import LENGTH, NUMBER, Dimension
 
 Formula = str | Expression
 
@@ -24,11 +28,17 @@ class System(Inputs):
     parameters: Mapping[str, Any] = field(default_factory=dict, hash=False)
     coordinates: tuple[str, ...] = ("x",)  # as the user names them
     other_masses: tuple[float, ...] = ()
+    tables: Mapping[str, Table] = field(default_factory=dict, hash=False)
+    angles: tuple[str, ...] = field(default=(), compare=False)  # for the check of units only
 
     def __post_init__(self) -> None:
-        self._set("parameters", FrozenDict(self.parameters))
-        if isinstance(self.formula, list | tuple):
-            self._set("formula", tuple(map(tuple, self.formula)))
+        self._set(
+            "parameters",
+            FrozenDict({name: _frozen(value) for name, value in self.parameters.items()}),
+        )
+        self._set("tables", FrozenDict(self.tables))
+        self._set("domain", tuple(self.domain))
+        self._set("formula", _frozen(self.formula))
 
     def _inputs_for(self, name: str, value: Any) -> dict[str, Any]:
         return {"formula": value} if name == "potential" else super()._inputs_for(name, value)
@@ -42,20 +52,33 @@ class System(Inputs):
     def masses(self) -> tuple[float, ...]:
         return (self.mass, *self.other_masses)
 
+    @property
+    def dimensions(self) -> list[Dimension]:
+        return [NUMBER if name in self.angles else LENGTH for name in self.coordinates]
+
+    @cached_property
+    def scope(self) -> Scope:
+        return Scope(self.parameters, self.coordinates, self.tables, self.angles)
+
+    @property
+    def rows(self) -> tuple[tuple[Formula, ...], ...]:
+        return self.formula if isinstance(self.formula, tuple) else ((self.formula,),)
+
     @cached_property
     def matrix(self) -> tuple[tuple[Expression, ...], ...]:
         """The diabatic potentials and their couplings; 1 by 1 for one surface."""
-        rows = self.formula if isinstance(self.formula, tuple) else ((self.formula,),)
-        return tuple(tuple(map(self._read, row)) for row in rows)
+        return tuple(tuple(map(self.read, row)) for row in self.rows)
 
-    def _read(self, formula: Formula) -> Expression:
+    def read(self, formula: Formula, key: str = "system.potential") -> Expression:
         if isinstance(formula, Expression):
             return formula
-        return read_potential(formula, self.parameters, self.coordinates)
+        if not isinstance(formula, str):
+            raise InputError(f"{key}: give a Python function to make_run, which traces it.")
+        return self.scope.potential(formula, key)
 
     @property
     def surfaces(self) -> int:
-        return len(self.matrix)
+        return len(self.rows)
 
     @cached_property
     def potential(self) -> Expression:
@@ -80,3 +103,8 @@ class System(Inputs):
         held = dict(zip(self.variables[1:], others, strict=True))
         rows = tuple(tuple(entry.substitute(held) for entry in row) for row in self.matrix)
         return replace(self, formula=rows, coordinates=self.coordinates[:1], other_masses=())
+
+
+def _frozen(value: Any) -> Any:
+    is_list = isinstance(value, list | tuple | np.ndarray) and np.iterable(value)
+    return tuple(map(_frozen, value)) if is_list else value

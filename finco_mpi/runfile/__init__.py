@@ -1,6 +1,6 @@
 """Run files: TOML and its keys."""
 
-from finco_mpi.runfile.loading import load_run, make_run, parse_run
-from finco_mpi.runfile.settings import resolved_settings
+from finco_mpi.runfile.loading import checked, load_run, make_run, parse_run
+from finco_mpi.runfile.resolved import resolved_settings
 
-__all__ = ["load_run", "make_run", "parse_run", "resolved_settings"]
+__all__ = ["checked", "load_run", "make_run", "parse_run", "resolved_settings"]

@@ -4,12 +4,15 @@ import re
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from os import PathLike
+from pathlib import Path
 from typing import Any
 
 from finco_mpi import limits
 from finco_mpi.errors import InputError
 from finco_mpi.problem.model import Run
-from finco_mpi.runfile.settings import GAUSSIAN_KEYS, build_run, resolved_settings
+from finco_mpi.runfile.keys import GAUSSIAN_KEYS
+from finco_mpi.runfile.resolved import resolved_settings
+from finco_mpi.runfile.settings import build_run
 from finco_mpi.runfile.toml_text import decode, parse_toml, with_plain_lines, write_toml
 from finco_mpi.symbolic.formula import parameter_for
 from finco_mpi.symbolic.spelling import plain, quoted, suggestion
@@ -19,8 +22,15 @@ from finco_mpi.symbolic.tokens import NAME
 _DISPLACED: dict[str, tuple[str, ...]] = {
     "output.times": ("periods",),
     "output.periods": ("times",),
-    "initial.psi": GAUSSIAN_KEYS,
-    **{f"initial.{name}": ("psi",) for name in GAUSSIAN_KEYS},
+    "initial.psi": (*GAUSSIAN_KEYS, "eigenstate"),
+    "initial.eigenstate": (*GAUSSIAN_KEYS, "psi"),
+    **{f"initial.{name}": ("psi", "eigenstate") for name in ("q0", "p0")},
+    "initial.gamma": ("psi", "eigenstate", "sigma"),
+    "initial.sigma": ("psi", "eigenstate", "gamma"),
+    "initial.eigenstate.n": ("temperature",),
+    "initial.eigenstate.temperature": ("n",),
+    **{f"output.{name}.step": ("points",) for name in ("times", "periods", "x")},
+    **{f"output.{name}.points": ("step",) for name in ("times", "periods", "x")},
 }
 
 
@@ -40,7 +50,7 @@ def load_run(path: str | PathLike[str], overrides: Sequence[str] = ()) -> Run:
         )
     text, guessed = decode(data)
     try:
-        return parse_run(text, overrides)
+        return _parse(text, overrides, Path(path).parent)
     except InputError as error:
         if guessed and not str(error).isascii():
             raise InputError(
@@ -52,24 +62,49 @@ def load_run(path: str | PathLike[str], overrides: Sequence[str] = ()) -> Run:
 
 def parse_run(text: str, overrides: Sequence[str] = ()) -> Run:
     """Read the text of a run file. `Run.text` is that text, without the overrides."""
+    return _parse(text, overrides, Path())
+
+
+def _parse(text: str, overrides: Sequence[str], folder: Path) -> Run:
     text = with_plain_lines(text)
     tables = parse_toml(text)
     added = [name for override in overrides if (name := _apply(override, tables))]
-    run = build_run(tables, text)
+    run = build_run(tables, folder)
     # A misspelt parameter would otherwise give a whole sweep of identical runs.
-    words = dict.fromkeys(re.findall(NAME, plain(f"{run.system.formula} {run.initial.formula}")))
+    words = dict.fromkeys(re.findall(NAME, plain(" ".join(_texts(tables)))))
     for name in added:
         if not parameter_for(name, words):
             known = [other for other in run.system.parameters if other not in added]
             remedy = suggestion(name, known) if known else "Use it in system.potential."
             raise InputError(f"system.parameters.{name}: no formula uses '{name}'. {remedy}")
-    return run
+    return _sealed(run, text)
 
 
 def make_run(mapping: Mapping[str, Any]) -> Run:
     """Build a run from nested mappings with the keys of a run file."""
     run = build_run(mapping)
-    return replace(run, text=write_toml(resolved_settings(run)))
+    return _sealed(run, write_toml(resolved_settings(run)))
+
+
+def checked(run: Run) -> Run:
+    """The run itself, or after `dataclasses.replace` the one that its settings describe.
+
+    So every key is checked, and what is solved is what is recorded.
+    """
+    return run if run.is_checked else make_run(resolved_settings(run))
+
+
+def _sealed(run: Run, text: str) -> Run:
+    run = replace(run, text=text)
+    run._set("is_checked", True)
+    return run
+
+
+def _texts(value: Any) -> list[str]:
+    if isinstance(value, dict | list):
+        items = value.values() if isinstance(value, dict) else value
+        return [text for item in items for text in _texts(item)]
+    return [value] if isinstance(value, str) else []
 
 
 def _apply(override: str, tables: dict[str, Any]) -> str | None:
@@ -81,7 +116,9 @@ def _apply(override: str, tables: dict[str, Any]) -> str | None:
             f"cannot read the setting {quoted(override)}. Write it like system.mass=2."
         )
     table = tables
-    for part in path:
+    for depth, part in enumerate(path, 1):
+        for displaced in _DISPLACED.get(".".join(path[:depth]), ()):
+            table.pop(displaced, None)
         if not isinstance(table.get(part), dict):
             table[part] = {}
         table = table[part]

@@ -1,7 +1,7 @@
 """Typed access to one table of a run file, with messages that name the full key."""
 
 from collections.abc import Mapping, Sequence
-from math import inf
+from math import floor, inf
 from numbers import Real
 from typing import Any
 
@@ -10,38 +10,22 @@ from numpy.typing import NDArray
 
 from finco_mpi import limits
 from finco_mpi.errors import InputError
-from finco_mpi.symbolic.spelling import closest, plain, quoted, suggestion
-from finco_mpi.symbolic.units import NUMBER, Dimension, Quantity, read_quantity
+from finco_mpi.runfile.keys import hint, keys_of
+from finco_mpi.symbolic.formula import Scope
+from finco_mpi.symbolic.spelling import plain, quoted, suggestion
+from finco_mpi.symbolic.units import ENERGY, LENGTH, NUMBER, Dimension, Quantity
 
-_RANGE = ("min", "max", "points")
-
-#: The keys of each table. Those of system.parameters are the user's own.
-KEYS: dict[str, tuple[str, ...]] = {
-    "": ("system", "initial", "output", "method", "sampling", "reference"),
-    "system": ("potential", "parameters", "mass", "domain", "coordinates"),
-    "system.domain": ("min", "max"),
-    "initial": ("q0", "p0", "gamma", "psi", "surface"),
-    "output": ("times", "periods", "x", "trajectories", "reference", "quantities", "projector"),
-    "output.projector": ("q0", "p0", "gamma"),
-    "output.times": _RANGE,
-    "output.periods": _RANGE,
-    "output.x": _RANGE,
-    "method": ("name", "selection", "filters", "gamma_f", "contour", "order"),
-    "method.filters": ("sigma", "nu", "epsilon"),
-    "sampling": ("tolerance", "max_trajectories", "region"),
-    "sampling.region": ("re", "im"),
-    "reference": ("box", "points", "step"),
-    "reference.box": ("min", "max"),
-}
+WHOLE = 1e-9  # of a step: a range that falls short of its max by less still ends there
 
 
 class Section:
     """A key that holds None counts as absent. A getter without a default requires its key."""
 
-    def __init__(self, table: object, path: str = "") -> None:
-        self.path = path
+    def __init__(self, table: object, path: str = "", scope: Scope | None = None) -> None:
+        """Values may use the parameters of `scope`."""
+        self.path, self.scope, known = path, scope, keys_of(path)
         if not isinstance(table, Mapping):
-            example = ", ".join(f"{name} = ..." for name in KEYS.get(path, ("name",)))
+            example = ", ".join(f"{name} = ..." for name in known or ("name",))
             raise InputError(
                 f"{path or 'the run'}: {quoted(table)} is not a table. Write {{ {example} }}."
             )
@@ -51,14 +35,14 @@ class Section:
             if value is not None
         }
         for name in self.values:
-            if path in KEYS and name not in KEYS[path]:
-                raise InputError(f"unknown key {quoted(self.key(name))}. {self._hint(name)}")
+            if known and name not in known:
+                raise InputError(f"unknown key {quoted(self.key(name))}. {hint(path, name)}")
 
-    def _hint(self, name: str) -> str:
-        homes = [path for path, names in KEYS.items() if name in names and path]
-        if homes and not closest(name, KEYS[self.path]):
-            return f"It belongs under [{homes[0]}]."
-        return suggestion(name, KEYS[self.path])
+    def within(self, scope: Scope) -> "Section":
+        return Section(self.values, self.path, scope)
+
+    def _holding(self, name: str, value: object) -> "Section":
+        return Section({name: value}, self.path, self.scope)
 
     def __contains__(self, name: str) -> bool:
         return name in self.values
@@ -75,7 +59,7 @@ class Section:
         return self.values.get(name, default)
 
     def section(self, name: str) -> "Section":
-        return Section(self.get(name, {}), self.key(name))
+        return Section(self.get(name, {}), self.key(name), self.scope)
 
     def formula(self, name: str) -> str:
         value = self.get(name)
@@ -96,14 +80,14 @@ class Section:
         return word == "true"
 
     def quantity(self, name: str) -> Quantity:
-        return _quantity(self.get(name), self.key(name))
+        return checked_quantity(self.get(name), self.key(name), self.scope)
 
     def number(
         self, name: str, dimension: Dimension = NUMBER, default: float | None = None
     ) -> float:
         if name not in self and default is not None:
             return default
-        return _number(self.get(name), self.key(name), dimension)
+        return self._number(name, self.get(name), dimension)
 
     def positive(
         self, name: str, dimension: Dimension = NUMBER, default: float | None = None
@@ -124,35 +108,59 @@ class Section:
         return int(value)
 
     def numbers(self, name: str, dimension: Dimension, most: int) -> NDArray[np.float64]:
-        """One value, a list, or a range { min, max, points }."""
+        """One value, a list, or a range that starts at 0 unless it has a min."""
         given = self.get(name)
         if isinstance(given, Mapping):
-            return self.section(name).grid(dimension, most)
-        values = given if isinstance(given, list | tuple | range) else [given]
+            return np.linspace(
+                *self._holding(name, {"min": 0, **given}).section(name).span(dimension, most)
+            )
+        values = self._listed(name, given)
         if not 1 <= len(values) <= most:
             raise InputError(f"{self.key(name)}: has {len(values):,} values. Give 1 to {most:,}.")
-        return np.array([_number(value, self.key(name), dimension) for value in values])
+        return np.array([self._number(name, value, dimension) for value in values])
 
     def items(self, name: str) -> "list[Section]":
         """A list, or one value, as tables that hold one element each under the same name."""
         given = self.get(name)
         values = given if isinstance(given, list | tuple) else [given]
-        return [Section({name: value}, self.path) for value in values]
+        return [self._holding(name, value) for value in values]
 
-    def each(self, name: str, count: int, default: object = None) -> "list[Section]":
-        """`items`, one for each of so many coordinates. A single value serves all."""
-        given = self.get(name, default)
-        if not isinstance(given, list | tuple):
-            return [Section({name: given}, self.path)] * count
-        if len(given) != count:
-            raise self.error(name, f"has {len(given)} values. Give one for all, or {count}.")
-        return self.items(name)
+    def each(self, name: str, sizes: list[int], default: object = None) -> "list[Section]":
+        """`items`, one for each coordinate. `sizes` counts those of each entry that names them.
+
+        A single value serves all the coordinates, or all of its entry's.
+        """
+        values, count = self._listed(name, self.get(name, default)), sum(sizes)
+        if not isinstance(self.get(name, default), list | tuple) and len(values) == 1:
+            values *= count
+        elif len(values) == len(sizes):
+            parts = [self._listed(name, value) for value in values]
+            parts = [
+                part * size if len(part) == 1 else part
+                for part, size in zip(parts, sizes, strict=True)
+            ]
+            values = (
+                [value for part in parts for value in part] if [*map(len, parts)] == sizes else []
+            )
+        if len(values) != count:
+            raise self.error(
+                name,
+                f"does not fit {count} coordinate{'s' * (count > 1)}. Give one value for all, or "
+                "one for each, or for each entry of system.coordinates.",
+            )
+        return [self._holding(name, value) for value in values]
+
+    def _listed(self, name: str, given: Any) -> list[Any]:
+        if isinstance(given, str):
+            found = (self.scope or Scope({}, ())).constants(given, self.key(name))
+            return found if isinstance(found, list) else [given]
+        return list(given) if isinstance(given, list | tuple | range | np.ndarray) else [given]
 
     def pair(self, name: str, dimension: Dimension) -> tuple[float, float]:
         given = self.get(name)
         if not isinstance(given, list | tuple) or len(given) != 2:
             raise self.error(name, "is not an interval. Write [low, high].")
-        low, high = (_number(value, self.key(name), dimension) for value in given)
+        low, high = (self._number(name, value, dimension) for value in given)
         if low >= high:
             raise self.error(name, "is empty. Put the lower end first.")
         return low, high
@@ -169,32 +177,50 @@ class Section:
             raise self.error("max", f"is not above min, {quoted(self.values['min'])}. Raise it.")
         return low, high
 
-    def grid(self, dimension: Dimension, most: int) -> NDArray[np.float64]:
-        return np.linspace(*self.interval(dimension), self.count("points", 2, most))
+    def span(self, dimension: Dimension, most: int) -> tuple[float, float, int]:
+        """The ends and the number of points of { min, max, points } or { min, max, step }."""
+        low, high = self.interval(dimension)
+        if "step" not in self:
+            return low, high, self.count("points", 2, most)
+        if "points" in self:
+            raise InputError(f"{self.path} has both points and step. Remove one of them.")
+        step = self.positive("step", dimension)
+        steps = (high - low) / step
+        whole = floor(min(steps, most) * (1 + WHOLE))
+        if not 1 <= whole < most:
+            raise self.error("step", f"gives {steps + 1:.3g} points. Ask for 2 to {most:,}.")
+        return low, high if steps - whole < WHOLE * steps else low + whole * step, whole + 1
+
+    def _number(self, name: str, given: object, dimension: Dimension) -> float:
+        quantity = checked_quantity(given, self.key(name), self.scope)
+        if quantity.dimension and not quantity.dimension.matches(dimension):
+            is_light = (quantity.dimension, dimension) == (LENGTH, ENERGY)
+            raise InputError(
+                f"{self.key(name)}: {quoted(given)} is {quantity.dimension} where {dimension} is "
+                "needed. Change the unit, or leave it out for atomic units."
+                + ' For light of a wavelength write "photon(800 nm)".'
+                * is_light
+            )
+        return float(quantity)
 
 
-def _quantity(given: object, key: str) -> Quantity:
+def checked_quantity(given: object, key: str, scope: Scope | None) -> Quantity:
     if isinstance(given, bool) or not isinstance(given, str | Real):
         raise InputError(
             f'{key}: {quoted(given)} is not a number. Write it like 2.5, or "2.5 fs" with a unit.'
         )
     try:
-        quantity = read_quantity(given, key) if isinstance(given, str) else Quantity(float(given))
+        if isinstance(given, str):
+            quantity = (scope or Scope({}, ())).constants(given, key)
+        else:
+            quantity = Quantity(float(given), getattr(given, "dimension", None))
     except OverflowError:
         quantity = Quantity(inf)
-    if not abs(quantity.value) <= limits.MAGNITUDE:
+    if isinstance(quantity, list):
+        raise InputError(f"{key}: {quoted(given)} is a list. Give one number.")
+    if not abs(quantity) <= limits.MAGNITUDE:
         raise InputError(
             f"{key}: {quoted(given)} cannot be used. "
             f"Give a finite number, at most {limits.MAGNITUDE:g} in size."
         )
     return quantity
-
-
-def _number(given: object, key: str, dimension: Dimension) -> float:
-    quantity = _quantity(given, key)
-    if quantity.dimension and not quantity.dimension.matches(dimension):
-        raise InputError(
-            f"{key}: {quoted(given)} is {quantity.dimension} where {dimension} is needed. "
-            "Change the unit, or leave it out for atomic units."
-        )
-    return quantity.value

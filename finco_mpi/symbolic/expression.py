@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import operator
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
@@ -120,15 +121,30 @@ class Expression:
     def evaluate(self, point: Mapping[str, ArrayLike]) -> NDArray[Any]:
         """Principal values, shaped like the variables together. Outside the domain: a quiet NaN."""
         given = {name: np.asarray(value) + 0.0 for name, value in point.items()}
-        values: dict[Expression, Any] = {}
+        values: list[Any] = []
         with np.errstate(all="ignore"):
-            for node in self._nodes:
-                if node.op in node.variables:
-                    values[node] = given[node.op]
-                else:
-                    values[node] = _apply(node, [values[arg] for arg in node.args])
+            for operation, places, spent in self._steps:
+                values.append(
+                    operation(*[values[i] for i in places]) if places else operation(given)
+                )
+                for place in spent:
+                    values[place] = None  # or a long formula would hold an array for each node
         shape = np.broadcast(0.0, *given.values()).shape
-        return np.asarray(values[self] + np.zeros(shape, np.result_type(given.get("x", 0.0))))
+        return np.asarray(values[-1] + np.zeros(shape, np.result_type(given.get("x", 0.0))))
+
+    @cached_property
+    def _steps(self) -> list[tuple[Callable[..., Any], list[int], list[int]]]:
+        """For each node: its operation, where its arguments are, and those that it uses last."""
+        place = {node: index for index, node in enumerate(self._nodes)}
+        last_user = {arg: node for node in self._nodes for arg in node.args}
+        return [
+            (
+                _operation(node),
+                [place[arg] for arg in node.args],
+                [place[arg] for arg in node.args if last_user[arg] is node],
+            )
+            for node in self._nodes
+        ]
 
     def substitute(self, changes: Mapping[str, Operand]) -> Expression:
         """With other expressions or numbers in place of some variables."""
@@ -169,7 +185,7 @@ def _from_rows(rows: list[tuple[str, list[int], complex]]) -> Expression:
 
 
 def _simplified(node: Expression, args: list[Expression]) -> Expression:
-    return call(node.op, args[0]) if node.op in PRIMITIVES else _apply(node, args)
+    return call(node.op, args[0]) if node.op in PRIMITIVES else _operation(node)(*args)
 
 
 def _wrap(operand: Operand) -> Expression:
@@ -181,21 +197,25 @@ def _constant_first(a: Expression, other: Operand) -> tuple[Expression, Expressi
     return (b, a) if b.op == "const" else (a, b)
 
 
-def _apply(node: Expression, args: list[Any]) -> Any:
-    if node.op == "const":
-        return node.value
-    if node.op == "add":
-        return args[0] + args[1]
-    if node.op == "mul":
-        return args[0] * args[1]
+def _operation(node: Expression) -> Callable[..., Any]:
+    """It takes the values of the node's arguments, or if there are none those of the variables."""
+    value = node.value
+    if not node.args:
+        return operator.itemgetter(node.op) if node.variables else lambda _: value
     if node.op == "pow":
-        return args[0] ** node.value
-    return PRIMITIVES[node.op][0](args[0])
+        return lambda base: base**value
+    return PRIMITIVES[node.op][0] if node.op in PRIMITIVES else getattr(operator, node.op)
 
 
 def _sech(z: Any) -> Any:
     decay = np.exp(np.where(np.real(z) > 0, -z, z))
     return 2 * decay / (1 + decay * decay)
+
+
+def _erf(z: Any) -> Any:
+    from scipy.special import erf  # here, since SciPy is slow to import
+
+    return erf(z)
 
 
 def is_whole(number: complex) -> bool:
@@ -244,4 +264,5 @@ PRIMITIVES: dict[str, tuple[Callable[[Any], Any], Callable[[Expression], Express
     "cosh": (np.cosh, lambda u: call("sinh", u)),
     "tanh": (np.tanh, lambda u: call("sech", u) ** 2),
     "sech": (_sech, lambda u: -call("sech", u) * call("tanh", u)),
+    "erf": (_erf, lambda u: 2 / np.sqrt(np.pi) * call("exp", -(u**2))),
 }

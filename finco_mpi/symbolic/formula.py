@@ -1,63 +1,59 @@
-"""Read a formula into an Expression. The text is never run as Python."""
+"""The names that formulas may use, and the formulas read among them."""
 
-import ast
-import operator
-from cmath import isfinite
+import re
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass
-from math import e, pi
+from graphlib import CycleError, TopologicalSorter
+from math import pi
 from typing import Any
 
 from finco_mpi import limits
 from finco_mpi.errors import InputError
-from finco_mpi.symbolic.expression import Expression, T, constant, variable
-from finco_mpi.symbolic.functions import FUNCTIONS
+from finco_mpi.symbolic import lists, terms
+from finco_mpi.symbolic.expression import Expression, T, constant, in_order, variable
+from finco_mpi.symbolic.functions import FUNCTIONS, NOT_ANALYTIC
+from finco_mpi.symbolic.reader import Reader
 from finco_mpi.symbolic.spelling import closest, quoted, romanised, suggestion
-from finco_mpi.symbolic.tokens import is_name, number_value, syntax_tree
-from finco_mpi.symbolic.units import ENERGY, LENGTH, NUMBER, TIME, Dimension
+from finco_mpi.symbolic.terms import Fault, Term, Value, each, known
+from finco_mpi.symbolic.tokens import check_limit, not_analytic, split
+from finco_mpi.symbolic.units import (
+    ENERGY,
+    INTENSITY,
+    LENGTH,
+    TIME,
+    UNITS,
+    Dimension,
+    Quantity,
+    split_quantity,
+)
 
-_ARITHMETIC: dict[type[ast.operator], Callable[[Expression, Expression], Expression]] = {
-    ast.Add: operator.add,
-    ast.Sub: operator.sub,
-    ast.Mult: operator.mul,
-    ast.Div: operator.truediv,
-    ast.Pow: operator.pow,
+Curve = Callable[[Expression], Expression]
+_CONSTANTS: dict[str, Value] = dict.fromkeys(("pi", "π", "Pi", "PI", "M_PI"), known(pi))
+_CONSTANTS |= dict.fromkeys(("hbar", "ħ"), known(1))
+_IMAGINARY: dict[str, Value] = dict.fromkeys("iI", known(1j))
+
+
+def _elementary(name: str) -> Callable[[Value], Value]:
+    return lambda argument: each(lambda term: terms.apply(name, term), argument)
+
+
+_CALLS: dict[str, Callable[..., Value]] = {
+    **{name: _elementary(name) for name in FUNCTIONS},
+    **dict.fromkeys(("pow", "power"), lambda base, exponent: each(terms.power, base, exponent)),
+    "field": lambda intensity: each(terms.field, intensity),
+    "photon": lambda wavelength: each(terms.photon, wavelength),
+    "window": lambda u, start, stop, edge=None: each(
+        terms.switch, u, start, stop, *filter(None, [edge])
+    ),
+    "sum": lists.total,
+    "len": lists.length,
+    **dict.fromkeys(("range", "arange"), lists.count_up),
+    "linspace": lists.evenly_spaced,
 }
-
-
-@dataclass(frozen=True)
-class _Term:
-    value: Expression
-    dimension: Dimension | None = None  # None: a bare number in it may have any dimension
-    with_units: tuple[str, ...] = ()  # the parameters with units that fix its dimension
 
 
 def variable_names(count: int) -> tuple[str, ...]:
     """What expressions call the coordinates, whatever the user does."""
-    return ("x", *(f"y{index}" for index in range(1, count)))
-
-
-def _places(coordinates: Sequence[str]) -> dict[str, _Term]:
-    pairs = zip(coordinates, variable_names(len(coordinates)), strict=True)
-    return {name: _Term(variable(inner), LENGTH) for name, inner in pairs}
-
-
-def read_potential(
-    text: str, parameters: Mapping[str, Any], coordinates: Sequence[str] = ("x",)
-) -> Expression:
-    """V(x, t)."""
-    names = {"t": _Term(T, TIME), **_places(coordinates)}
-    reader = _Reader("system.potential", text, parameters, names)
-    reader.require(reader.result, ENERGY, "the formula")
-    return reader.result.value
-
-
-def read_wavefunction(
-    text: str, parameters: Mapping[str, Any], coordinates: Sequence[str] = ("x",)
-) -> Expression:
-    """ψ(x), not yet normalised."""
-    imaginary = dict.fromkeys("iI", _Term(constant(1j), NUMBER))
-    return _Reader("initial.psi", text, parameters, imaginary | _places(coordinates)).result.value
+    return tuple(f"y{index}" if index else "x" for index in range(count))
 
 
 def parameter_for(word: str, parameters: Mapping[str, object]) -> str | None:
@@ -68,122 +64,180 @@ def parameter_for(word: str, parameters: Mapping[str, object]) -> str | None:
     return matches[0] if len(matches) == 1 else None
 
 
-class _Reader:
+def names_in(given: Any, key: str) -> set[str]:
+    """The words of a formula, or of lists of them."""
+    if isinstance(given, list | tuple):
+        return set().union(*(names_in(item, key) for item in given))
+    tokens = split(given, key)[1] if isinstance(given, str) else []
+    return {token.text for token in tokens if token.kind == "name"}
+
+
+class Scope:
+    """Parameters, coordinates and tabulated curves.
+
+    A parameter is a number, a formula, or a list of these. Coordinates named y[0], y[1] and so on
+    make the list y. Those among `angles` are pure numbers, and the others lengths.
+    """
+
     def __init__(
-        self, key: str, text: str, parameters: Mapping[str, Any], extra: dict[str, _Term]
+        self,
+        parameters: Mapping[str, Any],
+        coordinates: Sequence[str] = ("x",),
+        curves: Mapping[str, Curve] | None = None,
+        angles: Sequence[str] = (),
     ) -> None:
-        self.key, self.parameters = key, parameters
-        self.built_in = {"pi": _Term(constant(pi), NUMBER), **extra}
-        tree, self.words = syntax_tree(text, key)
-        self.terms: dict[ast.AST, _Term] = {}
-        # Children before parents, without recursion: a long sum is a deep tree.
-        for node in reversed(list(ast.walk(tree))):
-            if isinstance(node, ast.BinOp | ast.UnaryOp | ast.Call):
-                self.terms[node] = self.checked(self.combine(node), node)
-        self.result = self.term(tree)
+        self.parameters, self.coordinates, self.curves = parameters, coordinates, curves or {}
+        self._values: dict[str, Any] = {"t": known(T, TIME)}
+        for name, inner in zip(coordinates, variable_names(len(coordinates)), strict=True):
+            term = known(variable(inner), Dimension() if name in angles else LENGTH)
+            family, is_indexed, _ = name.partition("[")
+            self._values[family] = [*self._values.get(family, []), term] if is_indexed else term
+        self._known = dict.fromkeys([*self._values, *parameters])
+        needs = {name: self._needs(name) for name in parameters}
+        try:
+            for name in TopologicalSorter(needs).static_order():
+                self._values[name] = self._parameter(name, parameters[name])
+        except CycleError as error:
+            circle = " needs ".join(f"'{name}'" for name in reversed(error.args[1]))
+            raise InputError(f"system.parameters: {circle}. Break the circle.") from None
 
-    def error(self, message: str) -> InputError:
-        return InputError(f"{self.key}: {message}")
+    def _needs(self, name: str) -> list[str]:
+        words = sorted(names_in(self.parameters[name], f"system.parameters.{name}"))
+        meant = (parameter_for(word, self._known) for word in words)
+        return [other for other in meant if other is not None and other in self.parameters]
 
-    def term(self, node: ast.expr) -> _Term:
-        if not isinstance(node, ast.Name):
-            return self.terms[node]
-        word = self.words[node.id]
-        if not is_name(word):
-            return self.checked(_Term(constant(number_value(word))), node)
-        if name := parameter_for(word, self.parameters):
-            given = self.parameters[name]
-            dimension = getattr(given, "dimension", None)
-            return _Term(constant(given), dimension, (name,) if dimension else ())
-        if romanised(word) in self.built_in:
-            return self.built_in[romanised(word)]
+    def _parameter(self, name: str, given: Any) -> Value:
+        if isinstance(given, list | tuple):
+            return [self._parameter(name, item) for item in given]
+        if isinstance(given, str):
+            return self.read(given, f"system.parameters.{name}", _IMAGINARY, takes_units=True)
+        dimension = getattr(given, "dimension", None)
+        with_units = ((name, given),) if dimension else ()
+        return Term(constant(given), dimension, dimension, with_units, dimension == INTENSITY)
+
+    def value(self, word: str) -> Value | None:
+        return self._values.get(parameter_for(word, self._known) or "")
+
+    def function(self, word: str) -> Callable[..., Value] | None:
+        if word in self.curves:
+            curve = self.curves[word]
+            return lambda x: each(lambda term: known(curve(term.value), None), x)
         if word in FUNCTIONS:
-            raise self.error(f"'{word}' is a function. Write it like {word}(x) or {word}(x)^2.")
-        if word == "t":
-            raise self.error("'t' has no meaning in the state at time 0. Use only x.")
-        match = closest(word, [*self.parameters, *self.built_in])
-        remedy = f"Did you mean '{match}'? If not, define" if match else "Define"
-        raise self.error(f"unknown name {quoted(word)}. {remedy} it in system.parameters.")
+            return _CALLS[word]
+        name = word.lower()  # as in Exp, and in Fortran's DEXP and ALOG
+        spellings = name, re.sub("^(?:c?d|a(?=log))", "", name)
+        found = (_CALLS[name] for name in spellings if name in _CALLS)
+        return next(found, None) if word not in self._known else None
 
-    def combine(self, node: ast.BinOp | ast.UnaryOp | ast.Call) -> _Term:
-        if isinstance(node, ast.Call):
-            return self.call(node)
-        if isinstance(node, ast.UnaryOp):
-            inner = self.term(node.operand)
-            value = -inner.value if isinstance(node.op, ast.USub) else inner.value
-            return _Term(value, inner.dimension, inner.with_units)
-        right = self.term(node.right)
-        left = _Term(constant(e), NUMBER) if self.is_exponential(node) else self.term(node.left)
-        value = _ARITHMETIC[type(node.op)](left.value, right.value)
-        with_units = tuple(dict.fromkeys(left.with_units + right.with_units))
-        return _Term(value, self.dimension(node.op, left, right), with_units)
+    def unknown(self, word: str, key: str, is_called: bool) -> InputError:
+        if is_called and (word.lower() in NOT_ANALYTIC or word.lower()[1:] in ("abs", "max1")):
+            return not_analytic(word, key)
+        if self.function(word):
+            message = f"'{word}' is a function. Write it like {word}(x) or {word}(x)^2."
+        elif is_called:
+            message = (
+                f"unknown function {quoted(word)}. {suggestion(word, [*_CALLS, *self.curves])}"
+            )
+        else:
+            message = f"unknown name {quoted(word)}. {self._remedy(word, key)}"
+        return InputError(f"{key}: {message}")
 
-    def is_exponential(self, node: ast.BinOp) -> bool:
-        """Only in e^f(x) is an undefined `e` surely Euler's number, and not a forgotten charge."""
+    def _remedy(self, word: str, key: str) -> str:
+        if word in UNITS and len(word) > 1:
+            return f'A unit goes in system.parameters, like a = "2 {word}".'
+        if word in "ijkn" and any(isinstance(value, list) for value in self._values.values()):
+            return f"Define it, or write a sum like sum(c[{word}] for {word} in range(3))."
+        if match := closest(word, [*self._known, "pi"]):
+            return f"Did you mean '{match}'? If not, define it in system.parameters."
+        if key not in ("system.potential", "initial.psi") and (unit := closest(word, UNITS)):
+            return f"Did you mean '{unit}'? If not, define it in system.parameters."
+        return "Define it in system.parameters, or name it in system.coordinates."
+
+    def read(
+        self, text: str, key: str, own: Mapping[str, Value] | None = None, takes_units: bool = False
+    ) -> Value:
+        return Reader(text, key, self, {**_CONSTANTS, **(own or {})}, takes_units).read()
+
+    def potential(self, text: str, key: str = "system.potential") -> Expression:
+        term = _single(self.read(text, key), key)
+        try:
+            terms.require(term, ENERGY, "it")
+        except Fault as fault:
+            raise InputError(f"{key}: the formula {fault}") from None
+        return term.value
+
+    def wavefunction(self, text: str) -> Expression:
+        """Not yet normalised."""
+        psi = _single(self.read(text, "initial.psi", _IMAGINARY), "initial.psi").value
+        if "t" in psi.variables:
+            raise InputError("initial.psi: 't' has no meaning in the state at time 0. Remove it.")
+        return psi
+
+    def constants(self, text: str, key: str) -> Any:
+        """The Quantity that a value stands for, or a list of them."""
+        plain = plain_quantity(text, key, self.parameters)
         return (
-            isinstance(node.op, ast.Pow)
-            and isinstance(node.left, ast.Name)
-            and self.words[node.left.id] == "e"
-            and "e" not in self.parameters
-            and bool(self.term(node.right).value.variables)
+            _constants(self.read(text, key, takes_units=True), text, key)
+            if plain is None
+            else plain
         )
 
-    def call(self, node: ast.Call) -> _Term:
-        assert isinstance(node.func, ast.Name)
-        name = self.words[node.func.id]
-        if name not in FUNCTIONS:
-            if parameter_for(name, self.parameters) or name in self.built_in:
-                raise self.error(f"'{name}' is not a function. For a product write {name} * (...).")
-            raise self.error(f"unknown function {quoted(name)}. {suggestion(name, FUNCTIONS)}")
-        inner = self.term(node.args[0])
-        value = FUNCTIONS[name](inner.value)
-        if name == "sqrt":
-            return _Term(value, inner.dimension**0.5 if inner.dimension else None, inner.with_units)
-        self.require(inner, NUMBER, f"the argument of {name}")
-        return _Term(value, NUMBER)
 
-    def dimension(self, op: ast.operator, left: _Term, right: _Term) -> Dimension | None:
-        a, b = left.dimension, right.dimension
-        if isinstance(op, ast.Pow):
-            self.require(right, NUMBER, "an exponent")
-            if right.value.op != "const":
-                return NUMBER
-            return a**right.value.value.real if a else None
-        if isinstance(op, ast.Mult | ast.Div):
-            return a * b ** (1 if isinstance(op, ast.Mult) else -1) if a and b else None
-        if a and b and not a.matches(b):
-            self.require(left, b, "a term of a sum")
-            self.require(right, a, "a term of a sum")
-            return None
-        return a or b
+def plain_quantity(text: str, key: str, parameters: Mapping[str, object]) -> Quantity | None:
+    """A number with units and nothing else. In "2 m" the m is a unit, in "2 * m" a parameter."""
+    found = split_quantity(text, key)
+    if found is None:
+        return None
+    quantity, unit = found
+    shared = [word for word in re.findall(r"[^\W\d]\w*", unit) if word in parameters]
+    if shared and unit.startswith("*"):
+        return None
+    if shared and unit.lstrip("/ ").startswith(shared[0]) and unit.startswith("/"):
+        raise InputError(
+            f"{key}: in {quoted(text)}, '{shared[0]}' could be the unit or the parameter. "
+            f'Write "/ ({shared[0]})" for the parameter, or "{shared[0]}^-1" for the unit.'
+        )
+    return quantity
 
-    def require(self, term: _Term, wanted: Dimension, what: str) -> None:
-        if term.with_units and term.dimension and not term.dimension.matches(wanted):
-            names = ", ".join(f"'{name}'" for name in term.with_units)
-            raise self.error(
-                f"{what} is {term.dimension} where {wanted} is needed. "
-                f"Check the units of {names} in system.parameters."
-            )
 
-    def checked(self, term: _Term, node: ast.expr) -> _Term:
-        # A constant that an operation has just made is the result or one of its arguments.
-        for part in (term.value, *term.value.args):
-            if not isfinite(part.value):
-                raise self.error(
-                    f"{self.source(node)} is not finite. Look for an overflow or a zero divisor."
-                )
-            if part.op == "pow" and max(abs(part.value.real), abs(part.value.imag)) > limits.POWER:
-                raise self.error(
-                    f"{self.source(node)} has the power {part.value:g}. "
-                    f"Use powers between -{limits.POWER} and {limits.POWER}."
-                )
-        return term
+def _constants(value: Value, text: str, key: str) -> Any:
+    if isinstance(value, list):
+        return [_constants(item, text, key) for item in value]
+    if value.value.variables or value.value.value.imag:
+        raise InputError(f"{key}: {quoted(text)} is not a real constant. Give a number.")
+    if value.has_intensity and value.nominal != INTENSITY:
+        raise _unconverted(key)
+    # Units typed here fix the dimension. Beside a parameter's, a bare number may change it.
+    is_angle = value.nominal == Dimension() and re.search(r"°|\b(deg|rad)", text)
+    is_typed = value.nominal != Dimension() and not value.with_units
+    return Quantity(
+        value.value.value.real,
+        value.nominal
+        if is_typed
+        else value.dimension
+        if value.with_units
+        else Dimension()
+        if is_angle
+        else None,
+    )
 
-    def source(self, node: ast.expr) -> str:
-        for inner in ast.walk(node):
-            if isinstance(inner, ast.Name):
-                inner.id = self.words[inner.id]
-        try:
-            return quoted(ast.unparse(node))
-        except RecursionError:
-            return "a long part of the formula"
+
+def _single(value: Value, key: str) -> Term:
+    if isinstance(value, list):
+        raise InputError(f"{key}: the formula is a list of {len(value)}. Add them with sum(...).")
+    if value.has_intensity:
+        raise _unconverted(key)
+    operations = sum(bool(node.args) for node in in_order([value.value]))
+    check_limit(operations, limits.FORMULA_OPERATIONS, "operations", key)
+    return value
+
+
+def _unconverted(key: str) -> InputError:
+    return InputError(
+        f"{key}: cannot tell what the intensity stands for. Write field(I) for its peak field."
+    )
+
+
+def read_potential(text: str, parameters: Mapping[str, Any]) -> Expression:
+    """V(x, t) in one coordinate."""
+    return Scope(parameters).potential(text)

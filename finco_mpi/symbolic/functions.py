@@ -6,6 +6,14 @@ from math import log, pi
 
 from finco_mpi.symbolic.expression import PRIMITIVES, Expression, call
 
+WINDOW_EDGE = 1 / 200  # of its length: a sin² envelope then changes by under 1e-4 of its peak
+
+
+def window(u: Expression, start: float, stop: float, edge: float | None = None) -> Expression:
+    """1 between start and stop, and 0 outside, with analytic edges."""
+    edge = edge or WINDOW_EDGE * (stop - start)
+    return 0.5 * (call("tanh", (u - start) / edge) - call("tanh", (u - stop) / edge))
+
 
 def _atanh(u: Expression) -> Expression:
     return 0.5 * (call("log", 1 + u) - call("log", 1 - u))
@@ -22,6 +30,10 @@ def _asin(u: Expression) -> Expression:
 FUNCTIONS: dict[str, Callable[[Expression], Expression]] = {
     **{name: partial(call, name) for name in PRIMITIVES},
     "sqrt": lambda u: u**0.5,
+    "square": lambda u: u**2,
+    "expm1": lambda u: call("exp", u) - 1,
+    "log1p": lambda u: call("log", 1 + u),
+    "erfc": lambda u: 1 - call("erf", u),
     "ln": partial(call, "log"),
     "log10": lambda u: call("log", u) / log(10),
     "log2": lambda u: call("log", u) / log(2),
@@ -43,5 +55,5 @@ FUNCTIONS |= {f"arc{name[1:]}": FUNCTIONS[name] for name in FUNCTIONS if name.st
 NOT_ANALYTIC = frozenset(
     {"abs", "fabs", "max", "min", "maximum", "minimum", "sign", "sgn", "floor", "ceil", "round"}
     | {"heaviside", "step", "where", "piecewise", "clip", "mod", "re", "im", "real", "imag"}
-    | {"conj", "arg", "if", "else"}
+    | {"conj", "arg", "if", "else", "unitstep", "heavisidetheta"}
 )

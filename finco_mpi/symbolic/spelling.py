@@ -4,6 +4,7 @@ import re
 import unicodedata
 from collections.abc import Iterable
 from difflib import get_close_matches
+from functools import lru_cache
 
 DASHES = "\u2212\u2010\u2011\u2012\u2013\u2014"
 INVISIBLE = "\ufeff\u200b\u200c\u200d\u200e\u200f\u2060\u00ad"
@@ -26,6 +27,7 @@ def plain(text: str) -> str:
     return " ".join(unicodedata.normalize("NFKC", text).translate(_SIGNS).split())
 
 
+@lru_cache(maxsize=4096)
 def romanised(name: str) -> str:
     """The name with Greek letters spelt out, so that β and beta can stand for each other."""
     letters = []

@@ -4,6 +4,7 @@ With ħ = e = 1 every dimension is a power of energy times a power of length.
 """
 
 import re
+from collections.abc import Callable
 from dataclasses import dataclass
 from math import isclose, pi
 
@@ -34,6 +35,8 @@ class Dimension:
 
 NUMBER, ENERGY, LENGTH = Dimension(), Dimension(1, 0), Dimension(0, 1)
 TIME, MASS, MOMENTUM, INVERSE_AREA = ENERGY**-1, Dimension(-1, -2), LENGTH**-1, LENGTH**-2
+INERTIA = MASS * LENGTH**2
+FIELD, INTENSITY = Dimension(1, -1), Dimension(2, -2)
 _DIMENSION_NAMES = {
     NUMBER: "a pure number",
     ENERGY: "an energy",
@@ -41,6 +44,8 @@ _DIMENSION_NAMES = {
     TIME: "a time",
     MASS: "a mass",
     MOMENTUM: "an inverse length or momentum",
+    FIELD: "a field or force",
+    INTENSITY: "an intensity",
     INVERSE_AREA: "an inverse length squared",
 }
 
@@ -55,10 +60,6 @@ class Quantity(float):
         made.dimension = dimension
         return made
 
-    @property
-    def value(self) -> float:
-        return float(self)
-
 
 # CODATA 2022.
 _METRE = 1 / 5.29177210544e-11
@@ -67,7 +68,8 @@ _JOULE = 1 / 4.3597447222060e-18
 _KILOGRAM = 1 / 9.1093837139e-31
 _ELECTRON_VOLT = 1.602176634e-19 * _JOULE
 _HERTZ = 2 * pi / _SECOND
-_LIGHT_SPEED = 299792458
+_METRES_PER_SECOND = 299792458
+LIGHT_SPEED = _METRES_PER_SECOND * _METRE / _SECOND  # in atomic units
 _PREFIXES = {"a": -18, "f": -15, "p": -12, "n": -9, "u": -6, "μ": -6, "m": -3, "c": -2}
 _PREFIXES |= {"k": 3, "M": 6, "G": 9, "T": 12, "P": 15}
 
@@ -91,67 +93,74 @@ UNITS: dict[str, Quantity] = {
     **_named("cal", 4.184 * _JOULE, ENERGY, "k"),
     **_named("K kelvin", 1.380649e-23 * _JOULE, ENERGY),
     **_named("Hz", _HERTZ, ENERGY, "kMGTP"),
-    **_named("wavenumber", 100 * _LIGHT_SPEED * _HERTZ, ENERGY),
+    **_named("wavenumber", 100 * _METRES_PER_SECOND * _HERTZ, ENERGY),
     **_named("bohr a0", 1, LENGTH),
     **_named("angstrom ångström Å Ang A", 1e-10 * _METRE, LENGTH),
     **_named("m", _METRE, LENGTH, "fpnuμmc"),
-    **_named("debye", 1e-21 / _LIGHT_SPEED / 1.602176634e-19 * _METRE, LENGTH),
+    **_named("debye", 1e-21 / _METRES_PER_SECOND / 1.602176634e-19 * _METRE, LENGTH),
     **_named("s", _SECOND, TIME, "afpnuμm"),
     **_named("me", 1, MASS),
     **_named("amu u Da dalton", 1.66053906892e-27 * _KILOGRAM, MASS),
     **_named("g", 1e-3 * _KILOGRAM, MASS, "k"),
-    **_named("N", _JOULE / _METRE, Dimension(1, -1), "pn"),
+    **_named("N", _JOULE / _METRE, FIELD, "pn"),
+    **_named("W", _JOULE / _SECOND, ENERGY**2, "mkMGTP"),
     **_named("mol", 6.02214076e23, NUMBER),
-    **_named("rad hbar ħ", 1, NUMBER),
-    **_named("deg °", pi / 180, NUMBER),
+    **_named("rad radian hbar ħ", 1, NUMBER),
+    **_named("deg degree °", pi / 180, NUMBER),
 }
 _QUANTITY = re.compile(r"([-+]?(?:\d+\.?\d*|\.\d+)(?:[eEdD][-+]?\d+)?) ?(.*)", re.ASCII)
-_FACTOR = re.compile(r" ?([*/]?) ?(a0|[^\W\d]+|°)(?: ?\^ ?\(?([-+]?\d)\)?|(-?\d))?")
+_FACTOR = re.compile(
+    r" ?([*/]?) ?(a0|[^\W\d]+|°)(?: ?\^ ?(?:\(([-+]?\d)\)|([-+]?\d))|(-?\d))?(?![\d.])"
+)
 
 
-def read_quantity(text: str, key: str) -> Quantity:
-    """Read a number with an optional unit, such as "1.2 eV" or "1.86 / angstrom"."""
+def split_quantity(text: str, key: str) -> tuple[Quantity, str] | None:
+    """A number with an optional unit, such as "1.86 / angstrom", and the unit as typed."""
     match = _QUANTITY.fullmatch(plain(text))
     if not match:
-        raise InputError(
-            f'{key}: {quoted(text)} is not a number. Write it like 2.5, or "2.5 fs" with a unit.'
-        )
-    value, unit = float(match[1].lower().replace("d", "e")), match[2]
+        return None
+    value, unit = float(match[1].lower().replace("d", "e")), match[2].replace("**", "^")
     if unit.startswith(","):
         raise InputError(
             f"{key}: {quoted(text)} has a comma. Write decimals with a point, and lists in [ ]."
         )
     if unit.lower() in ("", "au", "a.u."):
-        return Quantity(value)
-    dimension = NUMBER
-    for factor, power in _factors(re.sub(r"^1 ?/", "/", unit).replace("**", "^"), key, text):
-        assert factor.dimension is not None
-        value, dimension = value * factor.value**power, dimension * factor.dimension**power
-    return Quantity(value, dimension)
+        return Quantity(value), ""
+    factors = re.sub(r"^1 ?/", "/", unit)
+    size, length = leading_unit(factors)
+    return (Quantity(value * size, size.dimension), unit) if length == len(factors) else None
 
 
-def _factors(unit: str, key: str, text: str) -> list[tuple[Quantity, int]]:
-    factors: list[tuple[str, int]] = []
-    while unit:
-        match = _FACTOR.match(unit)
-        if not match:
-            raise InputError(
-                f"{key}: cannot read {quoted(unit.strip())} in {quoted(text)} as a unit. "
-                'Write one number and then units, like "1.5e-3 eV / angstrom^2".'
-            )
-        power = int(match[3] or match[4] or 1)
-        factors.append((match[2], -power if match[1] == "/" else power))
-        unit = unit[match.end() :]
-    # To a spectroscopist an inverse centimetre is an energy, unless it is a field in V/cm.
-    if factors and factors[0] == ("cm", -1):
-        factors[0] = ("wavenumber", 1)
-    return [(_unit(name, key), power) for name, power in factors]
+def read_quantity(text: str, key: str) -> Quantity:
+    if found := split_quantity(text, key):
+        return found[0]
+    words = [word for word in re.findall(r"[^\W\d]+", plain(text)) if _unit(word) is None]
+    if words and _QUANTITY.match(plain(text)):
+        raise InputError(f"{key}: unknown unit {quoted(words[-1])}. {suggestion(words[-1], UNITS)}")
+    raise InputError(
+        f'{key}: {quoted(text)} is not a number. Write it like 2.5, or "2.5 fs" with a unit.'
+    )
 
 
-def _unit(name: str, key: str) -> Quantity:
+def leading_unit(
+    text: str, is_taken: Callable[[str], bool] = lambda name: False
+) -> tuple[Quantity, int]:
+    """The product of units that a text starts with, and the number of characters in it."""
+    size, dimension, end = 1.0, NUMBER, 0
+    while (match := _FACTOR.match(text, end)) and not is_taken(match[2]):
+        name = match[2]
+        power = int(match[3] or match[4] or match[5] or 1) * (-1 if match[1] == "/" else 1)
+        # To a spectroscopist an inverse centimetre is an energy, unless it is a field in V/cm.
+        if not end and (name, power) == ("cm", -1):
+            name, power = "wavenumber", 1
+        unit = _unit(name)
+        if unit is None or unit.dimension is None:
+            break
+        size, dimension, end = size * unit**power, dimension * unit.dimension**power, match.end()
+    return Quantity(size, dimension), end
+
+
+def _unit(name: str) -> Quantity | None:
     # Case tells meV from MeV, so only whole words may be capitalised or plural.
     word = name.lower().removesuffix("s") if len(name) > 3 else name
-    for candidate in (name, word):
-        if candidate in UNITS:
-            return UNITS[candidate]
-    raise InputError(f"{key}: unknown unit {quoted(name)}. {suggestion(name, UNITS)}")
+    return UNITS.get(name, UNITS.get(word))

@@ -6,9 +6,10 @@ import numpy as np
 import pytest
 from hypothesis import assume, given, settings
 from hypothesis import strategies as st
+from scipy import special
 
 from finco_mpi.errors import InputError
-from finco_mpi.symbolic.formula import read_potential, read_wavefunction
+from finco_mpi.symbolic.formula import Scope, read_potential
 from finco_mpi.symbolic.functions import FUNCTIONS
 from finco_mpi.symbolic.units import Quantity, read_quantity
 
@@ -34,6 +35,21 @@ def value(text, x=3.0, **parameters):
         ("e^(-x)", np.exp(-3)),
         ("1.5d1 + 007 + .5E+1", 27),
         (" x\u00a0+\n\t1", 4),
+        ("2x", 6),
+        ("0.2 (1 - x)^2", 0.8),
+        ("2x^2 (x - 1)(x + 1)", 144),
+        ("½x²", 4.5),
+        ("-2 x exp(-x) / 3", -2 * np.exp(-3)),
+        ("2[x - 1]^2 + {x}", 11),
+        ("np.exp(x) * math.cos(np.pi) + numpy.e**0", 1 - np.exp(3)),
+        ("np.power(x, 2) + pow(2, x) + std::sqrt(x + 1) + np.square(x)", 28),
+        ("1.d0 * DEXP(x) + &\n & alog(x) * 2.0_dp", np.exp(3) + 2 * np.log(3)),
+        ("Exp[-x] Sqrt[x + 1] + E^(-x) + 5*^-1 Cos[Pi]", 3 * np.exp(-3) - 0.5),
+        ("2.*x.^2 ./ 6 + ...\n 1./x.*x;", 4),
+        ("scipy.special.erf(x / 3)", 0.8427007929497149),
+        ("(x / 3)^169.2 + (x / 3)^400", 2),
+        ("sum(x^n / (n + 1) for n in range(3))", 5.5),
+        ("sum([1, 2] * x) + len(range(2, 9, 3)) + sum(linspace(0, x, 4))", 18),
         pytest.param("+".join(["x"] * 900), 2700, id="a long sum"),
     ],
 )
@@ -54,8 +70,8 @@ def test_greek_letters_and_their_names_stand_for_each_other():
 
 
 def test_the_imaginary_unit_gives_way_to_a_parameter():
-    assert read_wavefunction("i + 2*I + 4j + 8i", {})(0) == 15j
-    assert read_wavefunction("i + I", {"I": Quantity(5)})(0) == 5 + 1j
+    assert Scope({}).wavefunction("i + 2*I + 4j + 8i")(0) == 15j
+    assert Scope({"I": Quantity(5)}).wavefunction("i + I")(0) == 5 + 1j
 
 
 @pytest.mark.parametrize("name", FUNCTIONS)
@@ -65,6 +81,10 @@ def test_functions_agree_with_cmath(name):
     for z in (0.4 + 0.3j, -0.7 + 1.2j, 2.5 - 0.1j):
         if name in reciprocals:
             expected = 1 / getattr(cmath, reciprocals[name])(z)
+        elif name in ("erf", "erfc", "expm1", "log1p"):
+            expected = getattr(special, name)(z)
+        elif name == "square":
+            expected = z * z
         elif name == "log2":
             expected = cmath.log(z, 2)
         else:
@@ -82,12 +102,27 @@ def test_functions_agree_with_cmath(name):
         ("e^2 / x", "unknown name 'e'"),
         ("I * x", "unknown name 'I'"),
         ("epx(x)", "'epx'. Did you mean 'exp'"),
-        ("depth(x + 1)", "'depth' is not a function"),
+        ("depth(x)", "'depth' is not a function"),
         ("sin * x", "'sin' is a function"),
-        ("sin²(x)", r"as sin\(x\)\^2"),
-        ("2x", "between '2' and 'x'"),
+        ("sin²(x)", r"sin\(x\)\^2"),
+        ("x 2", "between 'x' and '2'"),
+        ("1/2x", "'1/2x' is ambiguous"),
+        ("1/2 x^2", "ambiguous"),
+        ("x/depth (x + 1)", "ambiguous"),
+        ("x^2x", "ambiguous"),
+        ("e^-2 x", "unknown name 'e'"),
+        ("e^-x x", "ambiguous"),
+        ("exp(0,5 * x)", "cannot take 2 arguments"),
+        ("np.abs(x)", "'abs' is not analytic"),
+        ("dabs(x)", "'dabs' is not analytic"),
+        ("x * (t < 5)", "window"),
+        ("np.where(t < 5, x, 0)", "'where' is not analytic.*window"),
+        ("0.5 eV * x", "A unit goes in system.parameters"),
+        ("window(t, 5, 1)", "is empty"),
+        ("window(t, 0, x)", "ends that vary"),
+        ("exp[x)", "no partner"),
         ("0,5 * x", "decimals with a point"),
-        ("x.real", "'.' is not allowed"),
+        ("self.x", "'.' is not allowed"),
         ("open('file')", "is not allowed"),
         ("x // 2", "'//' is not allowed"),
         ("(x + 1", r"'\(' has no partner"),
@@ -96,10 +131,13 @@ def test_functions_agree_with_cmath(name):
         ("x / (depth - 1)", "is not finite"),
         ("9^9^9^9", "is not finite"),
         ("1e999 * x", "'1e999' is not finite"),
-        ("(x^20)^20", "power 400"),
+        ("(x^200)^200", "power 40000"),
         pytest.param("(" * 51 + "x" + ")" * 51, "limit is 50", id="deep"),
-        pytest.param("x+" * 1000 + "x", "limit is 2,000", id="many terms"),
-        pytest.param("x" * 10_001, "limit is 10,000", id="long"),
+        pytest.param("x+" * 5000 + "x", "limit is 10,000", id="many terms"),
+        ("sum((x + i)^2 for i in range(3000))", "operations, and the limit is 5,000"),
+        ("sum(len(range(9999)) for i in range(9999))", "over 100,000 steps"),
+        pytest.param("x^" * 3000 + "x", "nested too deeply", id="a tower"),
+        pytest.param("x" * 50_001, "limit is 50,000", id="long"),
     ],
 )
 def test_refusals_name_the_key_and_the_word(text, message):
@@ -115,6 +153,52 @@ def test_units_of_parameters_must_fit_the_formula():
     for name, wrong in {"D": "2 fs", "a": "1e8 cm^-1", "r": "1 eV"}.items():
         with pytest.raises(InputError, match=f"units of '{name}'"):
             value(morse, **good | {name: wrong})
+
+
+def test_helpers_may_use_each_other_and_the_coordinate_in_any_order():
+    parameters = {"v": "sum(c[i] * y^i for i in range(len(c)))", "y": "(x - r) / x", "r": "2 * h"}
+    scope = Scope(parameters | {"h": 0.5, "c": (6, "-r", 9)})
+    assert scope.potential("2 v")(3.0) == pytest.approx(2 * (6 - 2 / 3 + 4))
+
+
+def test_lists_combine_element_by_element():
+    scope = Scope({"k": ((1, 2), (3, 4)), "w": (5, 7)}, ("y[0]", "y[1]"))
+    formula = "sum(w * y^2) + sum(sum(k[i][j] * y[i] * y[j] for j in range(i)) for i in range(2))"
+    assert scope.potential(formula).evaluate({"x": 2, "y1": 10}) == 20 + 700 + 60
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        ("c * x", "a list of 2. Add them with sum"),
+        ("sum(c * range(3))", "lists of 2 and 3"),
+        ("c[2]", "Count from 0 to 1"),
+        ("c[-1]", "Count from 0 to 1"),
+        ("c[0.5]", "whole number"),
+        ("c(1)", r"like c\[0\]"),
+        ("c[[1]]", "count from 0"),
+        ("sum(c[i] * x^i)", "for i in range"),
+        ("sum(x)", "needs a list"),
+        ("sum(2i * x for i in range(2))", "could be imaginary"),
+        ("y(x - 1)", "'y' is not a function"),
+    ],
+)
+def test_lists_and_helpers_are_never_guessed_at(text, message):
+    with pytest.raises(InputError, match=message):
+        Scope({"c": (1, 2), "y": "x - 1"}).potential(text)
+
+
+def test_a_circle_of_helpers_is_named():
+    with pytest.raises(InputError, match="'a' needs 'b' needs 'a'"):
+        Scope({"a": "b + 1", "b": "x * a"})
+
+
+def test_a_window_ends_a_pulse():
+    t = np.linspace(-50, 250, 3001)
+    pulse = read_potential("sin(pi * t / 100)^2 * window(t, 0, 100)", {})(0, t)
+    exact = np.sin(np.pi * t / 100) ** 2 * ((t > 0) & (t < 100))
+    assert abs(pulse - exact).max() < 1e-4
+    assert abs(pulse[t > 110]).max() < 1e-15
 
 
 def combined(parts):
@@ -144,6 +228,7 @@ def test_any_well_formed_formula_has_its_arithmetic_value(formula):
 
 
 FRAGMENTS = [*"xt()+-*/^²√.,0 ", "**", "exp(", "log(", "1e308", "2j", "e", "lambda", "not"]
+FRAGMENTS += ["[", "]", " for i in ", "range(", "sum(", "window(", "np.", "field("]
 
 
 @repeatable

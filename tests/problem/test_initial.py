@@ -5,13 +5,13 @@ import pytest
 
 from finco_mpi.errors import InputError
 from finco_mpi.problem.initial import gaussian_state, normalised_state
-from finco_mpi.symbolic.formula import read_wavefunction
+from finco_mpi.symbolic.formula import Scope
 
 LINE, HALF_LINE = (-inf, inf), (0.0, inf)
 
 
 def state(formula, domain=LINE):
-    return normalised_state(read_wavefunction(formula, {}), domain, formula)
+    return normalised_state(Scope({}).wavefunction(formula), domain, formula)
 
 
 def moments(initial):
@@ -59,3 +59,11 @@ def test_moments(formula, domain, expected):
 def test_refusals(formula, domain, message):
     with pytest.raises(InputError, match=f"^initial.psi: .*{message}"):
         state(formula, domain)
+
+
+@pytest.mark.parametrize("power", [169.2, 170, 171])
+def test_a_power_that_overflows_alone(power):
+    initial = state(f"x^{power} * exp(-x / 85)", HALF_LINE)
+    shape = 2 * power + 1  # |ψ|² is a gamma distribution
+    assert initial.position == pytest.approx(42.5 * shape)
+    assert initial.position_spread == pytest.approx(42.5 * sqrt(shape))

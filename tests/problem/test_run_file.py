@@ -10,7 +10,7 @@ import pytest
 from finco_mpi.errors import InputError
 from finco_mpi.examples import example_names, example_text
 from finco_mpi.runfile import load_run, make_run, parse_run, resolved_settings
-from finco_mpi.runfile.section import KEYS
+from finco_mpi.runfile.keys import KEYS
 
 ROOT = Path(__file__).parents[2]
 TEXT = """\
@@ -128,6 +128,38 @@ def test_overrides():
         ("method.order=11", "method.order: 11"),
         ("sampling.tolerance=2", "sampling.tolerance: 2"),
         ("sampling.region={re=[1,0],im=[0,1]}", "sampling.region.re"),
+        ("initial.width=2", "Which width is meant. Give sigma.* or gamma"),
+        ("initial.k0=2", "momentum is p0"),
+        ("initial={q0=0,gamma=1,sigma=1}", "gamma and initial.sigma are both given"),
+        ("initial.q0=[1,2]", "initial.q0: .*does not fit 1 coordinate"),
+        ("initial.q0=2 * x", "initial.q0: .*x"),
+        ("initial.q0=1 + 2 angstrom", "use brackets"),
+        ("initial.q0=2 angstrm", "Did you mean 'angstrom'"),
+        ("initial.q0=30 deg; system.mass=2 amu", "moment of inertia"),
+        ("initial.q0=1 angstrom; system.mass=2 amu angstrom^2", "q0: .*a length where a pure"),
+        ("initial.surface=1", "initial.surface: 1 is out of range"),
+        ("initial.eigenstate=-1", "initial.eigenstate: -1"),
+        ("initial.eigenstate={temperature=1}; output.quantities=psi", "mixture has none"),
+        ("system.mass=2 fs", "a time where a mass"),
+        ("system.hbar=0.66 eV fs", "system.hbar: .*without units"),
+        ("system.parameters.k=1 eV / 2 angstrom", "ambiguous"),
+        ("system.parameters={k='2 / m', m=3}", "the unit or the parameter"),
+        ("system.potential=[['x','1'],['2','x']]", r"not symmetric.*\[1\]\[0\]"),
+        ("system.potential=[['x','1']]", "not a square matrix"),
+        ("system.potential=[['x','1j'],['1j','x']]", "is complex"),
+        ("system.coordinates=['x','x']", "'x' is taken"),
+        ("system.coordinates=['x','y[20]']", r"y\[0:20\]"),
+        ("system.coordinates=['x','k']", "'k' is a variable"),
+        ("system.coordinates=['x','y']; system.potential=x+1/(y+1.4)", "singular.*along y"),
+        ("system.coordinates=['x','y']; output.quantities=['psi']", "projection or density"),
+        ("system.coordinates=['x','y']; initial.psi=exp(-x^2)", "takes one coordinate"),
+        ("system.potential=r^2", "'r'.*system.coordinates"),
+        ("output.quantities=['densty']", "Did you mean 'density'"),
+        ("output.times={max=1,step=1e-9}", "output.times.step: .*100,000"),
+        ("output.x=[0,1,3]", "even steps"),
+        ("output.units.time=eV", "output.units.time: .*an energy where a time"),
+        ("system.potential=x^4; output.times=1e9", "output.times: .*periods.*ns for fs"),
+        ("system.potential=exp(x); output.times=1 s", "output.times: .*own width"),
         ("reference.box={min=0,max=9}", "reference.box: .*hold the packet"),
     ],
 )

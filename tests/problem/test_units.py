@@ -36,13 +36,13 @@ HARTREE, BOHR, JIFFY = (si.value(f"atomic unit of {name}") for name in ("energy"
 def test_conversion_agrees_with_scipy(spellings, expected, dimension):
     for text in spellings:
         quantity = read_quantity(text, "key")
-        assert quantity.value == pytest.approx(expected, rel=1e-8), text
+        assert quantity == pytest.approx(expected, rel=1e-8), text
         assert quantity.dimension == dimension
 
 
 @pytest.mark.parametrize(
     ("text", "message"),
-    [("2 ev", "Did you mean 'eV'"), ("2,5 fs", "comma"), ("fs", "not a number"), ("1/2", "'/2'")],
+    [("2 ev", "Did you mean 'eV'"), ("2,5 fs", "comma"), ("fs", "not a number")],
 )
 def test_refusals(text, message):
     with pytest.raises(InputError, match=f"^key: .*{message}"):

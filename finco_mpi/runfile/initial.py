@@ -1,0 +1,86 @@
+"""The keys of [initial]."""
+
+from collections.abc import Mapping, Sequence
+from math import log, sqrt
+
+from finco_mpi.errors import InputError
+from finco_mpi.problem.eigenstates import HIGHEST_LEVEL
+from finco_mpi.problem.initial import Eigenstate, Gaussian, InitialState
+from finco_mpi.problem.normalisation import AT_WALL
+from finco_mpi.problem.system import System
+from finco_mpi.runfile.keys import GAUSSIAN_KEYS
+from finco_mpi.runfile.section import Section
+from finco_mpi.runfile.system import over_hbar
+from finco_mpi.symbolic.units import ENERGY, Dimension
+
+NARROWEST = 1e-9  # of its distance from the origin: a narrower packet drowns in rounding
+
+
+def read_initial(keys: Section, system: System, hbar: float, sizes: list[int]) -> InitialState:
+    given = [name for name in ("psi", "eigenstate", *GAUSSIAN_KEYS) if name in keys]
+    if not given:
+        raise InputError(
+            "initial is missing. Add [initial] with q0, p0 and gamma, or with psi or eigenstate."
+        )
+    surface = keys.count("surface", 0, system.surfaces - 1, 0)
+    if given[0] in GAUSSIAN_KEYS:
+        gaussians = read_gaussians(keys, sizes, system.dimensions, hbar)
+        _check_resolved(gaussians[0], system)
+        return InitialState(gaussians, surface=surface, system=system)
+    if len(given) > 1:
+        raise InputError(
+            f"initial.{given[0]} and initial.{given[1]} are both given. Remove one of them."
+        )
+    if len(system.coordinates) > 1:
+        raise InputError(f"initial.{given[0]} takes one coordinate. In several, give q0 and gamma.")
+    if "psi" in keys:
+        return InitialState(formula=keys.formula("psi"), surface=surface, system=system)
+    return InitialState(eigenstate=_eigenstate(keys, hbar), surface=surface, system=system)
+
+
+def read_gaussians(
+    keys: Section, sizes: list[int], dimensions: Sequence[Dimension], hbar: float
+) -> tuple[Gaussian, ...]:
+    if "gamma" in keys and "sigma" in keys:
+        raise InputError(
+            f"{keys.key('gamma')} and {keys.key('sigma')} are both given. Remove one of them."
+        )
+    width = "sigma" if "sigma" in keys else "gamma"
+    columns = keys.each("q0", sizes), keys.each("p0", sizes, 0.0), keys.each(width, sizes)
+    return tuple(
+        Gaussian(
+            q.number("q0", length),
+            p.number("p0", length**-1) / hbar,
+            w.positive(width, length**-2)
+            if width == "gamma"
+            else 0.25 / w.positive(width, length) ** 2,
+        )
+        for q, p, w, length in zip(*columns, dimensions, strict=True)
+    )
+
+
+def _check_resolved(gaussian: Gaussian, system: System) -> None:
+    q0, _, gamma = gaussian
+    if min(q0 - system.domain[0], system.domain[1] - q0) < sqrt(-log(AT_WALL) / gamma):
+        raise InputError(
+            f"initial.q0: the packet at {q0:g} is not inside system.domain, at whose ends it must "
+            "vanish. Move it inwards, or raise initial.gamma."
+        )
+    if 1 / sqrt(gamma) < NARROWEST * abs(q0):
+        raise InputError(
+            f"initial.gamma: {gamma:g} makes the packet too narrow to resolve at q0 = {q0:g}. "
+            "Lower it, or move the origin of x."
+        )
+
+
+def _eigenstate(keys: Section, hbar: float) -> Eigenstate:
+    if not isinstance(keys.get("eigenstate"), Mapping):
+        return Eigenstate(keys.count("eigenstate", 0, HIGHEST_LEVEL))
+    keys = keys.section("eigenstate")
+    if "n" in keys and "temperature" in keys:
+        raise InputError(f"{keys.path} has both n and temperature. Remove one of them.")
+    return Eigenstate(
+        n=keys.count("n", 0, HIGHEST_LEVEL, 0),
+        potential=over_hbar(keys.formula("potential"), hbar) if "potential" in keys else None,
+        temperature=keys.positive("temperature", ENERGY) / hbar if "temperature" in keys else None,
+    )

@@ -1,0 +1,163 @@
+"""The keys of [output]."""
+
+import re
+from collections.abc import Iterator, Mapping
+from typing import Any
+
+import numpy as np
+
+from finco_mpi import limits
+from finco_mpi.errors import InputError
+from finco_mpi.problem.initial import InitialState
+from finco_mpi.problem.model import Run
+from finco_mpi.problem.output import QUANTITIES, Output, Span, Unit, Units, span_of
+from finco_mpi.runfile.initial import read_gaussians
+from finco_mpi.runfile.section import Section
+from finco_mpi.symbolic.spelling import plain, quoted
+from finco_mpi.symbolic.units import ENERGY, NUMBER, TIME, Dimension, read_quantity, split_quantity
+
+_NOT_FOR_PLOTS = re.compile(r"K|kelvin|.?Hz|.*rad.*|.*(amu|Da|dalton|debye).*|hbar|.?V")
+
+
+def read_output(root: Section, initial: InitialState, hbar: float, sizes: list[int]) -> Output:
+    keys, dimensions = root.section("output"), initial.system.dimensions
+    if ("times" in keys) == ("periods" in keys):
+        fault = "both given" if "times" in keys else "both missing"
+        raise InputError(f"output.times and output.periods are {fault}. Give one of them.")
+    name, dimension = ("times", TIME) if "times" in keys else ("periods", NUMBER)
+    instants = keys.numbers(name, dimension, limits.TIMES) + 0.0  # no negative zero
+    if instants.min() < 0:
+        raise InputError(f"output.{name}: {instants.min():g} is negative. Give values from 0 up.")
+    projector = None
+    if "projector" in keys:
+        if len(dimensions) == 1:
+            raise keys.error("projector", "is for the coordinates after the first. Remove it.")
+        others = [size for size in (sizes[0] - 1, *sizes[1:]) if size]
+        projector = read_gaussians(keys.section("projector"), others, dimensions[1:], hbar)
+    return Output(
+        instants=tuple(instants.tolist()),
+        in_periods=name == "periods",
+        span=_span(keys, dimensions[0]) if "x" in keys else None,
+        trajectories=keys.flag("trajectories"),
+        reference=keys.flag("reference"),
+        quantities=_quantities(keys, initial),
+        projector=projector,
+        units=_units(root, dimensions[0], hbar),
+        start=initial,
+    )
+
+
+def check_size(run: Run) -> None:
+    """Refuses a run that would not end, or not fit."""
+    output, initial, system = run.output, run.initial, run.initial.own_system
+    key, latest = "output.periods" if output.in_periods else "output.times", output.times.max()
+    speed = (abs(initial.momentum) + initial.momentum_spread) / system.mass
+    if output.period:
+        count, what, most = latest / output.period, "periods of the packet's orbit", limits.PERIODS
+    else:
+        count, most = latest * speed / initial.position_spread, limits.WIDTHS
+        what = "times as long as the packet takes to cross its own width"
+    is_quadratic = "x" not in system.potential.derivative().derivative().variables
+    if is_quadratic or run.method.name == "split-operator":
+        most = limits.EXACT_PERIODS
+    if count > most:
+        raise InputError(
+            f"{key}: t = {latest:g} ({latest / read_quantity('1 fs', key):.3g} fs) is {count:.2g} "
+            f"{what}, and the limit is {most:.0e}. Is a unit wrong, such as ns for fs? A bare "
+            "number is in atomic units of 0.0242 fs."
+        )
+    points = output.chosen_span.points
+    if points > limits.GRID_POINTS:
+        raise InputError(
+            f"output.x: a grid that holds the packet until t = {latest:g} needs {points:,} points. "
+            "Ask for less time, or give x = { min = ..., max = ..., points = ... }."
+        )
+    if len(output.times) * points > limits.RESULT_VALUES:
+        raise InputError(
+            f"{key} and output.x.points: {len(output.times):,} times of {points:,} points pass "
+            f"the limit of {limits.RESULT_VALUES:,} values. Ask for fewer."
+        )
+    if not np.all(np.diff(output.x) > 0):
+        raise InputError("output.x has points that cannot be told apart. Widen it.")
+
+
+def _span(keys: Section, dimension: Dimension) -> Span:
+    if isinstance(keys.get("x"), list | tuple | range):
+        return span_of(keys.numbers("x", dimension, limits.GRID_POINTS))
+    return Span(*keys.section("x").span(dimension, limits.GRID_POINTS))
+
+
+def _quantities(keys: Section, initial: InitialState) -> tuple[str, ...]:
+    is_mixed = bool(initial.eigenstate and initial.eigenstate.temperature)
+    is_several = len(initial.system.coordinates) > 1
+    if is_mixed and keys.flag("trajectories"):
+        raise keys.error(
+            "trajectories", "is not built for a thermal mixture. Run its levels apart."
+        )
+    if "quantities" not in keys:
+        if is_several:
+            return ("projection", "density") if "x" in keys else ("autocorrelation",)
+        return ("density", "autocorrelation") if is_mixed else ("psi",)
+    names = [item.choice("quantities", QUANTITIES, "") for item in keys.items("quantities")]
+    if not names:
+        raise keys.error("quantities", f"is empty. Choose from: {', '.join(QUANTITIES)}.")
+    if is_several and "psi" in names:
+        raise keys.error(
+            "quantities", "has psi, which takes one coordinate. Ask for projection or density."
+        )
+    if is_mixed and {"psi", "projection"} & set(names):
+        raise keys.error(
+            "quantities", "needs a wavefunction, and a thermal mixture has none. Ask for density."
+        )
+    return tuple(dict.fromkeys(names))
+
+
+def _units(root: Section, length: Dimension, hbar: float) -> Units:
+    """Those that output.units names, or else the first that were typed."""
+    keys, system, output = (
+        root.section("output").section("units"),
+        root.section("system"),
+        root.section("output"),
+    )
+    tables = system.section("tables")
+    columns = [
+        f"1 {name}" for table in tables.values for name in tables.section(table).get("units")
+    ]
+    typed = [output.values.get(name) for name in ("times", "x")]
+    typed += [root.section("initial").values, columns, system.values.get("parameters")]
+    names = [*_unit_names(typed)]
+    hbar *= keys.positive("hbar", default=1.0)
+
+    def unit(kind: str, dimension: Dimension) -> Unit:
+        if kind in keys:
+            name = plain(str(keys.get(kind)))
+            one = Section({kind: f"1 {name}"}, keys.path)
+            # In a result's settings, nothing else shows that the coordinate is an angle.
+            is_angle = kind == "length" and one.quantity(kind).dimension == NUMBER
+            size = one.positive(kind, NUMBER if is_angle else dimension)
+            return Unit("" if size == 1 and name in ("au", "a.u.") else name, size)
+        sizes = ((name, read_quantity(f"1 {name}", keys.path)) for name in names)
+        return next(
+            (Unit(name, float(size)) for name, size in sizes if size.dimension == dimension), Unit()
+        )
+
+    energy = unit("energy", ENERGY)
+    return Units(
+        unit("length", length), unit("time", TIME), Unit(energy.name, energy.size / hbar), hbar
+    )
+
+
+def _unit_names(typed: Any) -> Iterator[str]:
+    if isinstance(typed, Mapping | list | tuple):
+        for item in typed.values() if isinstance(typed, Mapping) else typed:
+            yield from _unit_names(item)
+    elif isinstance(typed, str) and (
+        match := re.search(r"[\d.)] ?([^\W\d][^()]*|°)$", plain(typed))
+    ):
+        name = re.sub(r"^[eEdD][-+]?\d+ ?", "", match[1])
+        if (
+            "," not in name
+            and split_quantity(f"1 {name}", quoted(typed))
+            and not _NOT_FOR_PLOTS.fullmatch(name)
+        ):
+            yield name

@@ -1,0 +1,184 @@
+"""Values as chemists type them."""
+
+from math import pi
+
+import numpy as np
+import pytest
+from scipy import constants as si
+
+from finco_mpi.errors import InputError
+from finco_mpi.runfile import make_run, parse_run, resolved_settings
+
+HARTREE, BOHR, JIFFY = (si.value(f"atomic unit of {name}") for name in ("energy", "length", "time"))
+AMU = si.m_u / si.m_e
+TEXT = """
+[system]
+potential = "k * x^2 / 2"
+parameters = { k = 4, m = 3 }
+[initial]
+q0 = 1
+gamma = 2
+[output]
+times = [1]
+"""
+BATH = """
+[system]
+coordinates = ["r", "y[0:n]"]
+mass = [2, 1]
+potential = "r^4 + sum(w^2 * y^2 / 2 + c * y * r)"
+parameters = { n = 29, w = "linspace(0.1, 2.9, n)", c = "0.1 * sqrt(w)" }
+[initial]
+q0 = [1, 0]
+gamma = [3, "w / 2"]
+[output]
+times = [1]
+projector = { q0 = 0.5, sigma = 1 }
+"""
+
+
+def changed(*overrides, text=TEXT):
+    run = parse_run(text, overrides)
+    again = make_run(resolved_settings(run))
+    assert again.system.matrix == run.system.matrix
+    assert resolved_settings(again) == resolved_settings(run)
+    assert again.output.units == run.output.units
+    return run
+
+
+@pytest.mark.parametrize(
+    ("text", "expected"),
+    [
+        ("126.904/2 amu", 63.452 * AMU),
+        ("1 * 35 / (1 + 35) amu", 35 / 36 * AMU),
+        ("2 amu + 3 me", 2 * AMU + 3),
+        ("3*pi/2", 1.5 * pi),
+        ("2 * m", 6),
+        ("m k / 2", 6),
+    ],
+)
+def test_arithmetic_in_a_value(text, expected):
+    assert changed(f"system.mass={text}").system.mass == pytest.approx(expected)
+
+
+def test_a_number_and_a_letter_is_a_unit_even_beside_a_parameter_of_that_name():
+    assert changed("initial.q0=1e-10 m").initial.position == pytest.approx(1e-10 / BOHR)
+
+
+def test_sigma_is_the_standard_deviation_of_the_density():
+    x = np.linspace(-4, 6, 2001)
+    density = abs(changed("initial.sigma=0.3").initial.psi(x)) ** 2
+    assert np.average((x - 1) ** 2, weights=density) == pytest.approx(0.09)
+
+
+@pytest.mark.parametrize(
+    ("given", "expected"),
+    [
+        ("{min=0,max=1500,step=5}", np.arange(0, 1501, 5)),
+        ("{max=0.3,step=0.1}", [0, 0.1, 0.2, 0.3]),
+        ("{min=1,max=6,step=2}", [1, 3, 5]),
+        ("k * range(3)", [0, 4, 8]),
+    ],
+)
+def test_times_in_steps(given, expected):
+    assert changed(f"output.times={given}").output.times == pytest.approx(expected)
+
+
+def test_hbar_keeps_the_classical_motion_and_scales_the_phase():
+    run = changed("system.hbar=0.1", "initial.p0=0.5", "system.mass=9")
+    assert run.output.period == pytest.approx(3 * pi)
+    assert np.angle(run.initial.psi(1.1)) == pytest.approx(0.5 * 0.1 / 0.1)
+    assert run.system.potential(1.0) / run.output.units.energy.size == pytest.approx(2)
+    typed = changed("system.hbar=0.1", "initial.psi=exp(-x^2 + i * 0.5 * x / hbar)")
+    assert typed.initial.momentum == pytest.approx(5)
+
+
+def test_an_angle_with_a_moment_of_inertia():
+    run = changed(
+        "system.coordinates=phi",
+        "system.potential=V * (1 - cos(3 * (phi - rest)))",
+        "system.parameters={V='400 cm^-1', rest='60 deg'}",
+        "system.mass=3 amu angstrom^2",
+        "initial={q0='120/2 deg', sigma='5 deg'}",
+        "output.x={min='0 deg', max='120 deg', step='1 deg'}",
+    )
+    inertia, barrier = 3 * AMU * (1e-10 / BOHR) ** 2, 4e4 * si.h * si.c / HARTREE
+    assert run.output.period == pytest.approx(2 * pi * (inertia / (9 * barrier)) ** 0.5)
+    assert run.initial.position_spread == pytest.approx(pi / 36)
+    assert run.output.x / run.output.units.length.size == pytest.approx(np.arange(121))
+
+
+@pytest.mark.parametrize(
+    "formula",
+    [
+        "x * I * cos(w * t)",
+        "0.5 * x * I * cos(2 * w * (t - 0) / 2) * 2",
+        "sqrt(I) * x * cos(w * t)",
+        "x * field(I) * cos(photon(w) * t)",
+        "x * F * cos(omega * t)",
+    ],
+)
+def test_a_laser_by_its_intensity_and_wavelength(formula):
+    parameters = "I='1e14 W/cm^2', w='800 nm', F='field(100 TW/cm^2)', omega='photon(800 nm)'"
+    run = changed(f"system.potential={formula}", f"system.parameters={{{parameters}}}")
+    peak = (2e18 / (si.epsilon_0 * si.c)) ** 0.5 / si.value("atomic unit of electric field")
+    frequency = 2 * pi * si.c / 800e-9 * JIFFY
+    assert run.system.potential(1.0, 10.0) == pytest.approx(peak * np.cos(10 * frequency))
+
+
+@pytest.mark.parametrize(
+    ("formula", "message"),
+    [
+        ("k * x * I", r"Write field\(I\)"),
+        ("x * sqrt(8 * pi * I / 137)", r"Write field\(I\)"),
+        ("(x - w)^2 * k + x * k * cos(w * t)", "units of 'w'"),
+    ],
+)
+def test_light_is_converted_only_where_it_has_one_meaning(formula, message):
+    with pytest.raises(InputError, match=message):
+        changed(f"system.potential={formula}", "system.parameters={I='1 TW/cm^2', w='1 um', k=1}")
+
+
+def test_typed_units_are_remembered_for_plots():
+    units = changed("initial.q0=2.5e-1 Å", "output.times=['3*2 fs']").output.units
+    assert [unit.name for unit in units[:3]] == ["Å", "fs", ""]
+    assert units.time.size == pytest.approx(1e-15 / JIFFY)
+    units = changed("output.times=6 fs", "output.units={time='au', energy='cm^-1'}").output.units
+    assert [unit.name for unit in units[:3]] == ["", "", "cm^-1"]
+
+
+def test_a_bath_takes_a_few_lines():
+    run = changed(text=BATH)
+    w, y = 0.1 * np.arange(1, 30), np.linspace(-1, 1, 29)
+    point = dict(zip(run.system.variables, [2.0, *y], strict=True))
+    assert run.system.potential.evaluate(point) == pytest.approx(
+        16 + np.sum(w**2 * y**2 / 2 + 0.2 * np.sqrt(w) * y)
+    )
+    assert run.system.masses == (2, *[1] * 29)
+    assert run.initial.gammas == pytest.approx((3, *w / 2))
+    assert run.output.projector == ((0.5, 0, 0.25),) * 29
+    assert run.first_coordinate().system.potential(2.0) == 16
+    assert len(changed("system.parameters.n=3", text=BATH).system.coordinates) == 4
+
+
+def test_a_coupling_may_be_written_in_two_ways():
+    run = changed(
+        "system.potential=[['x^2', 'x * (x + 1)'], ['x + x^2', '1']]", "initial.surface=1"
+    )
+    assert run.on_surface(0).output.period == pytest.approx(pi * 2**0.5)
+    assert run.output.period is None
+
+
+def test_levels_of_the_own_or_another_potential():
+    assert changed("initial.eigenstate=2").initial.energy == pytest.approx(5)
+    other = changed("initial.eigenstate={n=1, potential='(x - m)^2 / 2'}").initial
+    assert (other.energy, other.position) == pytest.approx((1.5, 3))
+    scaled = changed("initial.eigenstate={potential='x^2 / 2'}", "system.hbar=0.01").initial
+    assert scaled.position_spread**2 == pytest.approx(0.01 / 2)
+
+
+def test_a_thermal_mixture_has_boltzmanns_weights():
+    run = changed("initial.eigenstate.temperature=1")
+    (first, lowest), (second, following), *_ = run.initial.mixture
+    assert second / first == pytest.approx(np.exp(-2))
+    assert (lowest.energy, following.energy) == pytest.approx((1, 3))
+    assert run.sub_problem(initial=following).initial.mixture == ()
