@@ -24,6 +24,10 @@ def _by_name(run: Run) -> Method:
         from finco_mpi.methods.herman_kluk.method import HermanKluk
 
         return HermanKluk(run)
+    if run.method.name == "finco" and len(run.system.coordinates) > 1:
+        from finco_mpi.methods.modes.method import carried_modes
+
+        return carried_modes(run)
     if run.method.name in ("root-search", "continuation"):
         from finco_mpi.methods.branches.method import BranchSum
 

@@ -1,0 +1,1 @@
+"""FINCO in several coordinates: the first is sampled, and the others are carried along."""

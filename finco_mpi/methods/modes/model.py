@@ -1,0 +1,62 @@
+"""A run in several coordinates, as FINCO sees it."""
+
+from typing import Any
+
+import numpy as np
+
+from finco_mpi.arrays import Complexes, Reals
+from finco_mpi.estimates.signs import Signs
+from finco_mpi.landscape.landscape import Landscape
+from finco_mpi.methods.modes.planes import Wave
+from finco_mpi.problem.model import Run
+from finco_mpi.routes.carried.modes import Modes
+from finco_mpi.trajectories.flow import Flow, integrator_for
+from finco_mpi.trajectories.manifold import Manifold
+
+EASING = 3.0  # of sampling.tolerance, since with modes the method's own error is above a per cent
+STEP_ERROR = 1e-4  # of the tolerance: the error of one step of the integrator
+BORROWED = ("barrier_leak", "missing_phase", "level_shift", "barrier_contact")
+
+
+class Model:
+    """`landscape` and `flow` are those of the first coordinate, with the modes frozen."""
+
+    def __init__(self, run: Run, landscape: Landscape) -> None:
+        self.run, self.landscape, alone = run, landscape, landscape.run
+        self.gamma = run.method.gamma_f or landscape.gamma
+        self.tolerance = EASING * run.sampling.tolerance
+        # A parabola has no singularities, and complex time upsets a field.
+        guided = run.method.contour == "guided" and (landscape.static or not landscape.quadratic)
+        manifold = Manifold(alone.system, alone.initial.psi, alone.initial)
+        self.flow = Flow(integrator_for(landscape), manifold, guided)
+        self.resting = run.initial.gaussians[1:]
+        self.projector = run.output.projector or self.resting
+        self._signs = Signs(landscape)
+
+    def modes(self, gammas: list[float], step_error: float = 0.0) -> Modes:
+        step_error = step_error or STEP_ERROR * min(self.tolerance, 0.01)
+        return Modes(self.run, self.landscape.scales, gammas, step_error)
+
+    def chosen_settings(self) -> dict[str, Any]:
+        return {"gamma_f": self.gamma, "tolerance": self.tolerance}
+
+    def groups(self, times: Reals, span: float, most: int) -> list[Reals]:
+        """Consecutive times, at most so many and within a span."""
+        groups: list[list[float]] = []
+        for t in times:
+            if groups and len(groups[-1]) < most and t - groups[-1][0] < span:
+                groups[-1].append(t)
+            else:
+                groups.append([t])
+        return [np.array(group) for group in groups]
+
+    def autocorrelation(self, wave: Wave) -> Complexes:
+        """From the projection on the modes' initial state."""
+        start = self.landscape.run.initial.psi(wave.grid.x)
+        return np.asarray(np.vdot(start, wave.phi[:, 0]) * wave.grid.step)
+
+    def signs_alone(self, t: float, wave: Wave, density: Reals, hopped: bool) -> dict[str, float]:
+        """What the first coordinate's own motion leaves out, from the density on a wave's grid."""
+        signs = self._signs.of(t, wave.grid, np.sqrt(density) + 0j, hopped, True)
+        wanted = BORROWED if hopped else (*BORROWED, "transmission", "reflection")
+        return {name: signs[name] for name in wanted if name in signs}

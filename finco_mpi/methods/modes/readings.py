@@ -1,0 +1,90 @@
+"""The ways to read the modes at the end of a plane's trajectories."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from finco_mpi.arrays import Complexes, Integers
+from finco_mpi.methods.finco.plane import Plane
+from finco_mpi.methods.modes.labels import Labels
+from finco_mpi.methods.modes.sums import DOUBTED, Landed
+from finco_mpi.routes.carried.dressing import Dressed
+from finco_mpi.routes.carried.flow import CarriedEnds, CarriedFlow
+from finco_mpi.routes.carried.states import Neighbours, log_overlap
+from finco_mpi.trajectories.flow import EndPoints
+from finco_mpi.work import Table
+
+
+@dataclass(frozen=True, eq=False)
+class Pinned:
+    """One column: the coherent state `target`, on or near which the modes end."""
+
+    plane: Plane
+    flow: CarriedFlow
+    target: Complexes
+
+    @property
+    def columns(self) -> int:
+        return 1
+
+    def fly(self, q0: Complexes, rows: Integers, frames: Integers) -> Iterator[Landed]:
+        times = self.plane.times[frames]
+        for pairs, _, ends in self.flow.carry(q0, rows, times):
+            columns, doubts = self._read(q0[rows[pairs]], ends, times[pairs[0]])
+            lost = {"modes_not_found": ~ends.found}
+            yield Landed(pairs, ends, lost, columns, doubts, self._stored(ends))
+
+    def _read(self, x0: Complexes, ends: CarriedEnds, t: float) -> tuple[Complexes, Table]:
+        exponent = log_overlap(self.flow.flight.modes, ends, self.target)
+        # Beside a caustic the expansion in the label fails, and shows it by its size.
+        ends.burden = np.fmax(ends.burden, exponent.real)
+        return np.exp(exponent)[:, None], {}
+
+    def _stored(self, ends: CarriedEnds) -> Table:
+        modes, table = self.flow.flight.modes, {}
+        starts = modes.initial.positions[1:] + ends.shifts / (2 * np.sqrt(modes.initial.gammas[1:]))
+        for j, name in enumerate(modes.system.coordinates[1:]):
+            table[f"q0_{name}"] = starts[:, j]
+            table |= {f"q_{name}": ends.swarm.q[:, j + 1], f"p_{name}": ends.swarm.p[:, j + 1]}
+        return table
+
+    def without_modes(self, q0: Complexes, frames: Integers) -> EndPoints:
+        return self.flow.alone(q0, np.arange(len(q0)), self.plane.times[frames])[1]
+
+
+@dataclass(frozen=True, eq=False)
+class Free(Pinned):
+    """A column for each state of a sample that covers the modes, and a last for the target."""
+
+    sample: Labels
+
+    @property
+    def columns(self) -> int:
+        return len(self.sample.points) + 1
+
+    def _read(self, x0: Complexes, ends: CarriedEnds, t: float) -> tuple[Complexes, Table]:
+        labels = np.vstack([self.sample.points, self.target])
+        neighbours = Neighbours(self.flow.flight.modes, ends)
+        skew = neighbours.skew(self.flow.flight, x0, t, labels)
+        shares = np.append(self.sample.log_shares, 0)
+        columns = np.exp(neighbours.state.log_overlaps(labels) + skew + shares)
+        ends.burden = np.log(np.linalg.norm(columns[:, :-1], axis=1))
+        return columns, {"skew": columns[:, :DOUBTED] * (1 - np.exp(-skew[:, :DOUBTED]))}
+
+
+@dataclass(frozen=True, eq=False)
+class Channels:
+    """Past a barrier: a column for the modes' ground state, and one for all states together."""
+
+    plane: Plane
+    route: Dressed
+    columns = 2
+
+    def fly(self, q0: Complexes, rows: Integers, frames: Integers) -> Iterator[Landed]:
+        ends = self.plane.propagate(q0, rows, frames)[1]
+        columns = np.column_stack([self.route.elastic(q0[rows], ends), np.ones(len(rows))])
+        yield Landed(np.arange(len(rows)), ends, {}, columns, {}, {})
+
+    def without_modes(self, q0: Complexes, frames: Integers) -> EndPoints:
+        return self.plane.flow.ends(q0, self.plane.times[frames], self.plane.gamma)

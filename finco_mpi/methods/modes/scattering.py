@@ -1,0 +1,115 @@
+"""FINCO with carried modes, past a barrier."""
+
+from collections.abc import Sequence
+from functools import cached_property
+from math import hypot, inf, sqrt
+from typing import Any
+
+import numpy as np
+
+from finco_mpi.arrays import Reals
+from finco_mpi.landscape.barrier import Barrier
+from finco_mpi.methods.finco.plane import Plane
+from finco_mpi.methods.modes.model import Model
+from finco_mpi.methods.modes.planes import SummedPlane, Wave
+from finco_mpi.methods.modes.readings import Channels
+from finco_mpi.methods.modes.verdict import frame_of
+from finco_mpi.routes.carried.dressing import Dressed, dressings, unrest
+from finco_mpi.routes.hop import HoppingFlow
+from finco_mpi.work import Frame, RunStage
+
+MOST_UNREST = 1e-3  # quanta. More, and the modes' phase at the barrier matters
+STEP_ERROR = 1e-13  # under the barrier a mode's error grows by many orders
+MOST_TIMES = 16  # that share cells
+ELASTIC, ANY = 0, 1  # the columns of `Channels`
+
+
+def hindrance(model: Model, barrier: Barrier) -> str:
+    """Why the modes cannot be carried through the barrier, if so."""
+    if model.run.system.is_driven:
+        return "the modes feel a field"
+    if not model.flow.guided:
+        return 'method.contour is "real"'
+    if model.projector != model.resting:
+        return "output.projector is not the modes' initial state"
+    if not unrest(model.modes([g.gamma for g in model.resting]), barrier) < MOST_UNREST:
+        return (
+            "it needs modes that are free on both sides of the barrier, and start there in their "
+            "ground state, with initial.gamma = mass × frequency / 2"
+        )
+    return ""
+
+
+class Scattering:
+    def __init__(self, model: Model, barrier: Barrier) -> None:
+        self.model, self.run, self.barrier = model, model.run, barrier
+        self.modes = model.modes([g.gamma for g in model.resting], STEP_ERROR)
+
+    def chosen_settings(self) -> dict[str, Any]:
+        return self.model.chosen_settings() | {
+            "tolerance": self.run.sampling.tolerance,
+            "sheets": 2,
+        }
+
+    def groups(self, times: Reals) -> Sequence[Reals]:
+        return self.model.groups(times, 1 / self.model.landscape.scales.frequency, MOST_TIMES)
+
+    @cached_property
+    def routes(self) -> list[Dressed]:
+        """The reflected one and the transmitted one."""
+        return [
+            Dressed(
+                HoppingFlow(**vars(self.model.flow), barrier=self.barrier, transmitted=bool(sheet)),
+                dressing=dressing,
+            )
+            for sheet, dressing in enumerate(dressings(self.run, self.modes, self.barrier))
+        ]
+
+    def solve(self, times: Reals, run_stage: RunStage) -> list[Frame]:
+        sampling, planes = self.run.sampling, []
+        for route in self.routes:
+            plane = Plane(route, times, self.model.gamma, sampling.tolerance, (-inf, inf))
+            planes.append(SummedPlane(Channels(plane, route), sampling, run_stage))
+        for each in planes if self.run.output.trajectories else ():
+            each.record()
+        return [self._frame(t, *(each.wave(i) for each in planes)) for i, t in enumerate(times)]
+
+    def _frame(self, t: float, back: Wave, through: Wave) -> Frame:
+        x, model = self.run.output.x, self.model
+        lit = 1 - self.routes[1].shadow(x)
+        elastic, total = (lit * back.at(x, c) + through.at(x, c) for c in (ELASTIC, ANY))
+        zero_point = np.exp(-0.5j * t * self.modes.frequencies.sum())
+        reflection, transmission = (wave.norm(slice(ANY, None)) ** 2 for wave in (back, through))
+        arrays = {
+            "projection": zero_point * elastic,
+            "density": abs(total) ** 2,
+            "autocorrelation": zero_point * sum(map(model.autocorrelation, (back, through))),
+            "population": np.array([reflection + transmission]),
+        }
+        signs = {"transmission": transmission, "reflection": reflection}
+        signs |= self._signs(t, back, through, transmission)
+        wanted = {name: np.asarray(arrays[name]) for name in self.run.output.quantities}
+        return frame_of(wanted, signs, [back, through])
+
+    def _signs(self, t: float, back: Wave, through: Wave, transmission: float) -> dict[str, float]:
+        whole = back.phi[:, ANY] + through.at(back.grid.x, ANY)
+        signs = self.model.signs_alone(t, back, (whole * whole.conj()).real, True)
+        norms = [wave.norm(slice(ANY, None)) for wave in (back, through)]
+        for name in back.doubts | through.doubts:
+            parts = zip((back, through), norms, strict=True)
+            signs[name] = hypot(*(wave.doubts.get(name, 0) * norm for wave, norm in parts))
+        signs |= {"norm": hypot(*norms), "norm_drift": abs(hypot(*norms) - 1)}
+
+        initial, recoil, unknown = self.run.initial, 0.0, 0.0
+        spread = abs(initial.momentum) * initial.momentum_spread / self.run.system.mass
+        kick = min(self.modes.frequencies.real.max() / (spread or inf), 1)
+        for dressing in (route.dressing for route in self.routes):
+            share = min(dressing.probability.sum(), 1)
+            recoil += share * kick * dressing.mean(1 - np.exp(-2 * dressing.excitation))
+            size = abs(dressing.exponent).max() if dressing.known.any() else 1
+            unknown += share * dressing.mean(~dressing.known) * min(size, 1) ** 2
+        # A faint transmission is judged against itself.
+        dressing = self.routes[1].dressing
+        unknown = max(unknown, dressing.mean(~dressing.known) ** 2)
+        start = sqrt(unrest(self.modes, self.barrier))
+        return signs | {"recoil": recoil, "near_top": sqrt(unknown), "unrest": start}

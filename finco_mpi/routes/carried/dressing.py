@@ -1,0 +1,123 @@
+"""The two routes past a barrier, with what the modes do to each as a factor of its energy."""
+
+from dataclasses import dataclass, replace
+from math import sqrt
+
+import numpy as np
+
+from finco_mpi.arrays import Complexes, Mask, Reals
+from finco_mpi.landscape.barrier import Barrier
+from finco_mpi.problem.model import Run
+from finco_mpi.routes.carried.modes import Modes
+from finco_mpi.routes.carried.passage import Passage
+from finco_mpi.routes.hop import FAINTEST, Hop
+from finco_mpi.trajectories.flow import EndPoints
+
+ENERGIES = 40  # what the modes do is smooth over the packet
+SLOWEST = 0.1  # of the packet's momentum. Slower parts take for ever, and hardly count
+NEAR_TOP = 0.03  # of the barrier's height, within which a trajectory lingers too long
+
+
+@dataclass(frozen=True, eq=False)
+class Dressing:
+    """What the modes do to one outcome, at real energies."""
+
+    energies: Reals
+    exponent: Complexes  # of the factor on the amplitude, whatever state they are left in
+    excitation: Reals  # the e-folds by which that of their ground state is less
+    known: Mask  # elsewhere the nearest values stand in
+    probability: Reals  # that the packet has each energy, and this outcome
+
+    def at(self, energy: Complexes, values: Complexes | Reals) -> Complexes:
+        """Continued to complex energies along the tangent."""
+        value, slope = (
+            np.interp(energy.real, self.energies, each)
+            for each in (values, np.gradient(values, self.energies))
+        )
+        return np.asarray(value + 1j * energy.imag * slope)
+
+    def mean(self, values: Reals | Mask) -> float:
+        return float(self.probability @ values / (self.probability.sum() or 1))
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Dressed(Hop):
+    """The weights add up to a wave whose square is the density, over all states of the modes."""
+
+    dressing: Dressing
+
+    def factor(self, q0: Complexes, ends: EndPoints, times: Reals) -> Complexes:
+        exponent = self._once_past(self.dressing.exponent, q0, ends)
+        return np.asarray(super().factor(q0, ends, times) * np.exp(exponent))
+
+    def elastic(self, q0: Complexes, ends: EndPoints) -> Complexes:
+        """The part of each weight that leaves the modes in their ground state."""
+        return np.exp(-self._once_past(self.dressing.excitation, q0, ends))
+
+    def _once_past(self, values: Complexes | Reals, q0: Complexes, ends: EndPoints) -> Complexes:
+        manifold, side = self.flow.manifold, self.flow.barrier.side
+        momentum = manifold.momentum(q0)
+        turned = (1 - np.tanh(3 * side * ends.p.real / abs(momentum))) / 2
+        past = (1 if self.flow.transmitted else turned) * (momentum.real * side > 0)
+        return np.asarray(past * self.dressing.at(manifold.energy(q0), values))
+
+
+def dressings(run: Run, modes: Modes, barrier: Barrier) -> tuple[Dressing, Dressing]:
+    """Of the reflected route and the transmitted one."""
+    initial, frozen = run.initial, barrier.system.potential
+    level = float(frozen(initial.position).real)
+    apart = frozen + run.system.potential.substitute({"x": initial.position}) - level
+    uncoupled = modes.of(run.sub_problem(replace(run.system, formula=apart)))
+
+    mean, spread = barrier.side * initial.momentum, initial.momentum_spread
+    reach = 2 * sqrt(FAINTEST) * spread
+    momenta = np.linspace(max(mean - reach, SLOWEST * (mean + 4 * spread)), mean + reach, ENERGIES)
+    energies = level + momenta**2 / (2 * run.system.mass)
+    height = (energies - barrier.height) / (barrier.height - level)
+
+    def change(below: bool, transmitted: bool) -> Complexes:
+        """Two rows: in the logarithm of the elastic amplitude, and the excitation."""
+        found = np.full((2, ENERGIES), np.nan, complex)
+        chosen = height < -NEAR_TOP if below else height > NEAR_TOP
+        if chosen.any():
+            with_modes, without = (
+                Passage(each, barrier, energies[chosen], below, transmitted).solve()
+                for each in (modes, uncoupled)
+            )
+            found[:, chosen] = with_modes.log_amplitude - without.log_amplitude, with_modes.log_norm
+        return np.where(np.isfinite(found).all(axis=0), found, np.nan)
+
+    def filled(values: Complexes) -> Complexes:
+        known = np.isfinite(values)
+        if not known.any():
+            return np.zeros(ENERGIES, complex)
+        return np.interp(energies, energies[known], values[known])
+
+    with np.errstate(all="ignore"):
+        back, through, over = change(True, False), change(True, True), change(False, True)
+    # The modes lower the tunnelling action. Both outcomes follow from it, as for a parabola.
+    action = np.nan_to_num(barrier.span(energies.astype(complex)).action.real, nan=FAINTEST**2)
+    lowered = action - filled(through.sum(axis=0)).real
+    found = []
+    for sign, changes in ((-2, back), (2, np.where(height < 0, through, over))):
+        before, after = (np.logaddexp(0, sign * each) / 2 for each in (action, lowered))
+        exponent = before - after + 1j * filled(changes[0]).imag
+        probability = np.exp(-(((momenta - mean) / spread) ** 2) / 2 - 2 * after)
+        probability *= (momenta[1] - momenta[0]) / (sqrt(2 * np.pi) * spread)
+        known = np.isfinite(changes[0])
+        found.append(Dressing(energies, exponent, filled(changes[1]).real, known, probability))
+    return found[0], found[1]
+
+
+def unrest(modes: Modes, barrier: Barrier) -> float:
+    """The quanta that the modes' initial state holds as free modes, on the worse side."""
+    initial, masses, worst = modes.initial, np.array(modes.system.masses[1:]), 0.0
+    frequencies = 2 * modes.gammas / masses  # of which it is the ground state
+    scale = np.sqrt(masses) * frequencies
+    for x in (initial.position, 2 * barrier.position - initial.position):
+        positions = (x, *initial.positions[1:])
+        displaced = modes.gammas * (modes.gradient(positions) / scale**2) ** 2
+        moving = np.square(initial.momenta[1:]) / (4 * modes.gammas)
+        squeezed = (modes.hessian(positions) / np.outer(scale, scale) - np.eye(len(modes))) / 4
+        worst = max(worst, displaced.sum() + moving.sum() + (squeezed**2).sum())
+    return worst

@@ -1,0 +1,131 @@
+"""Along a curve of starts for the modes, several coordinates look like one again."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from math import inf
+
+import numpy as np
+
+from finco_mpi.arrays import Complexes, Integers, Mask, Reals
+from finco_mpi.routes.carried.flight import STRAY, Flight, Stop
+from finco_mpi.routes.carried.pinning import Curve, Pin
+from finco_mpi.routes.route import Route
+from finco_mpi.trajectories.flow import EndPoints, Flow
+from finco_mpi.trajectories.integrator import Batch
+from finco_mpi.trajectories.several.integrator import Swarm
+from finco_mpi.trajectories.state import FORCE, PHASE, PZ, TIME, S, Status, Z
+
+STRIP = (
+    3.0  # radians of imaginary time. The modes grow without bound beyond, and no weight is there
+)
+SWARM_ENTRIES = 400_000  # of the matrices Ξ in flight at once: bounds a rank's memory
+
+
+class Feet(EndPoints):
+    """The modes' start depends on where the spur ends, so a foot comes with its end."""
+
+    end: EndPoints
+
+
+class CarriedEnds(EndPoints):
+    """The action includes the modes' part of σ, and the phase is that of det Ξ."""
+
+    swarm: Swarm
+    shifts: Complexes  # of the modes' start
+    found: Mask  # whether that start leads to the pin
+    burden: Reals  # what the modes add to the excess by which selection finds it too heavy
+
+
+@dataclass(frozen=True, kw_only=True)
+class CarriedFlow(Flow):
+    """The inherited fields are those of the first coordinate alone, with the modes frozen.
+
+    The modes end on the pin's coherent state at its time. With none, they start at their centre.
+    """
+
+    flight: Flight
+    pin: Pin | None
+
+    def alone(self, q0: Complexes, rows: Integers, times: Reals) -> tuple[EndPoints, EndPoints]:
+        """The feet and the ends that the first coordinate would have with frozen modes."""
+        foot = super().spine(q0, rows, times, self.flight.gamma)
+        return foot, super().spur(foot, times, STRAY)
+
+    def spine(self, q0: Complexes, rows: Integers, times: Reals, gamma: float) -> EndPoints:
+        """Far from the ridges the survey needs only their direction, which `alone` gives."""
+        assert gamma == self.flight.gamma
+        foot, end = self.alone(q0, rows, times)
+        within = abs(foot.time.imag) * self.integrator.scales.frequency < STRIP
+        near = np.flatnonzero(foot.arrived & (within | end.arrived))
+        for pairs, feet, ends in self.carry(q0, rows[near], times[near]):
+            sound = ends.found & (ends.arrived | (ends.status == Status.STRAYED)) & feet.arrived
+            chosen = near[pairs[sound]]
+            for whole, part in ((foot, feet), (end, ends)):
+                whole.states[chosen], whole.status[chosen] = part.states[sound], part.status[sound]
+        both = Feet(Batch(foot.states, foot.status), gamma)
+        both.end = EndPoints(Batch(end.states, end.status), gamma)
+        return both
+
+    def spur(self, spine: EndPoints, times: Reals, stray: float = inf) -> EndPoints:
+        assert isinstance(spine, Feet)
+        return spine.end
+
+    def carry(
+        self, q0: Complexes, rows: Integers, times: Reals
+    ) -> Iterator[tuple[Integers, CarriedEnds, CarriedEnds]]:
+        """The pairs (q0[rows[i]], times[i]), some of one time at once, with feet and ends."""
+        modes = self.flight.modes
+        starts, place = np.unique(rows, return_inverse=True)
+        size = 1 + SWARM_ENTRIES // (len(modes) + 1) ** 2
+        for first in range(0, len(starts), size):
+            x0 = q0[starts[first : first + size]]
+            pairs = np.flatnonzero((place >= first) & (place < first + size))
+            own = place[pairs] - first
+            still = np.zeros((len(x0), len(modes)), complex)
+            curve = self.pin.curve(x0) if self.pin else Curve(still, still, np.ones(len(x0), bool))
+            for stop in self._stops(x0, curve, own, times[pairs]):
+                along = own[stop.pairs]
+                foot, end = (self._seen(part, curve, along) for part in (stop.foot, stop.end))
+                yield pairs[stop.pairs], foot, end
+
+    def _stops(self, x0: Complexes, curve: Curve, rows: Integers, times: Reals) -> Iterator[Stop]:
+        if self.pin and curve.stop and np.all(times == self.pin.time):
+            yield Stop(np.arange(len(rows)), curve.stop.foot.take(rows), curve.stop.end.take(rows))
+        else:
+            yield from self.flight.stops(self.flight.modes.start(x0, curve.shifts), rows, times)
+
+    def _seen(self, swarm: Swarm, curve: Curve, rows: Integers) -> CarriedEnds:
+        """A swarm as one coordinate, whose tangent follows the curve."""
+        modes = self.flight.modes
+        states = self.integrator.start(swarm.q[:, 0], swarm.p[:, 0], 0, 0).states
+        tangents = swarm.tangents[:, :, 0]
+        states[:, [Z, PZ]] = tangents[:, 0] + (curve.slopes[rows, None] @ tangents[:, 1:])[:, 0]
+        states[:, S] = swarm.action - 1j * (modes.exponent(swarm) + self.manifold.log_peak)
+        states[:, TIME], states[:, FORCE], states[:, PHASE] = swarm.time, swarm.force, swarm.phase
+        ends = CarriedEnds(Batch(states, swarm.status), self.flight.gamma)
+        unreal = modes.amplitudes(swarm) - modes.labels(swarm).conj()
+        ends.swarm, ends.shifts, ends.found = swarm, curve.shifts[rows], curve.found[rows]
+        remoteness = (abs(unreal) ** 2 + abs(ends.shifts) ** 2).sum(axis=1) / 4
+        ends.burden = Route.remoteness_share * remoteness
+        return ends
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Carried(Route):
+    flow: CarriedFlow
+    faint: float = 0.0  # e-folds by which the pinned state of the modes is rarer than the likeliest
+
+    interpolates = False
+
+    @property
+    def faintness(self) -> float:
+        return self.faint
+
+    def cost(self, q0: Complexes, ends: EndPoints) -> Reals | float:
+        return ends.burden if isinstance(ends, CarriedEnds) else 0.0
+
+    def factor(self, q0: Complexes, ends: EndPoints, times: Reals) -> Complexes:
+        """det Ξ takes the place of ξ′ in the overlap, though not in the area."""
+        assert isinstance(ends, CarriedEnds)
+        excess = self.flow.flight.log_determinant(ends.swarm) - np.log(abs(ends.xi_prime))
+        return np.asarray(super().factor(q0, ends, times) * np.exp(-excess / 2))

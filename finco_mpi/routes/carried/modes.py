@@ -1,0 +1,108 @@
+"""The modes' side of a trajectory: how it starts, and where it leaves them.
+
+A mode's point of phase space has the amplitude a = √γ q + i p / 2√γ and the label √γ q − i p / 2√γ.
+At a real point these are conjugate, and the label names the coherent state that is centred there.
+"""
+
+from collections.abc import Sequence
+from functools import cached_property
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from finco_mpi.arrays import Complexes, Reals
+from finco_mpi.landscape.scales import Scales
+from finco_mpi.problem.model import Gaussian, Run
+from finco_mpi.trajectories.several.integrator import Integrator, Swarm
+
+
+def label_of(gaussians: Sequence[Gaussian]) -> Complexes:
+    return np.array([g.gamma**0.5 * g.q - 0.5j * g.p / g.gamma**0.5 for g in gaussians])
+
+
+def solve(matrices: Complexes, columns: Complexes) -> Complexes:
+    """Each linear system of a stack. One that is singular gives NaN, and spoils no other."""
+    try:
+        return np.asarray(np.linalg.solve(matrices, columns))
+    except np.linalg.LinAlgError:
+        regular = abs(np.linalg.slogdet(matrices)[0]) > 0
+        found = np.full(columns.shape, np.nan, complex)
+        found[regular] = np.linalg.solve(matrices[regular], columns[regular])
+        return found
+
+
+class Modes:
+    """All coordinates but the first, read at the end against Gaussians of the widths `gammas`."""
+
+    def __init__(self, run: Run, scales: Scales, gammas: ArrayLike, tolerance: float) -> None:
+        self.system, self.initial, self.gammas = run.system, run.initial, np.array(gammas)
+        self.scales, widths = scales, np.append(scales.matched_gamma, gammas)
+        self.integrator = Integrator(run.system, widths, scales.frequency, tolerance)
+
+    def of(self, run: Run) -> "Modes":
+        """The same modes in another problem."""
+        return Modes(run, self.scales, self.gammas, self.integrator.tolerance)
+
+    def __len__(self) -> int:
+        return len(self.gammas)
+
+    def start(self, x0: Complexes, shifts: Complexes, tangents: bool = True) -> Swarm:
+        """On the initial manifold, at x0 and with the modes' own labels shifted from the centre.
+
+        The tangents are the derivatives by x0 and by each shift. S lacks the packet's norm.
+        """
+        initial = self.initial
+        gammas, momenta = np.array(initial.gammas), np.array(initial.momenta)
+        offsets = np.column_stack([x0 - initial.position, shifts / (2 * np.sqrt(gammas[1:]))])
+        swarm = self.integrator.start(
+            initial.positions + offsets, momenta + 2j * gammas * offsets, gammas, tangents
+        )
+        swarm.action[:] = (offsets * (momenta + 1j * gammas * offsets)).sum(axis=1)
+        swarm.tangents[:, :1] *= 2 * np.sqrt(gammas[0])
+        return swarm
+
+    def labels(self, swarm: Swarm) -> Complexes:
+        width = np.sqrt(self.gammas)
+        return np.asarray(width * swarm.q[:, 1:] - 0.5j * swarm.p[:, 1:] / width)
+
+    def amplitudes(self, swarm: Swarm) -> Complexes:
+        return np.asarray(2 * np.sqrt(self.gammas) * swarm.q[:, 1:] - self.labels(swarm))
+
+    def exponent(self, swarm: Swarm) -> Complexes:
+        """What the modes add to σ, for the coherent state that their own label names."""
+        kinetic = swarm.p[:, 1:] ** 2 / (4 * self.gammas)
+        return np.asarray((kinetic - self.labels(swarm).imag ** 2).sum(axis=1))
+
+    def xi_matrix(self, swarm: Swarm, gamma: float) -> Complexes:
+        return swarm.xi_matrix(np.append(gamma, self.gammas))
+
+    def amplitude_matrix(self, swarm: Swarm) -> Complexes:
+        """The change of each mode's amplitude (rows) along each tangent (columns)."""
+        width, own = np.sqrt(self.gammas), swarm.tangents[:, :, 1:]
+        return np.asarray((width * own[..., 0] + 0.5j / width * own[..., 1]).swapaxes(1, 2))
+
+    @cached_property
+    def frequencies(self) -> Complexes:
+        """Of each mode alone, where the packet starts."""
+        return np.sqrt(np.diag(self.hessian(self.initial.positions)) / self.system.masses[1:] + 0j)
+
+    @cached_property
+    def rest(self) -> Complexes:
+        """The label about which each mode alone would turn."""
+        slopes = self.gradient(self.initial.positions)
+        stiffness = self.frequencies**2 * self.system.masses[1:]
+        offsets = np.divide(
+            slopes, stiffness, out=np.zeros(len(self), complex), where=stiffness != 0
+        )
+        return np.asarray(np.sqrt(self.gammas) * (self.initial.positions[1:] - offsets))
+
+    def gradient(self, positions: Sequence[float]) -> Reals:
+        potential, names = self.system.potential, self.system.variables
+        point = dict(zip(names, positions, strict=True)) | {"t": 0.0}
+        return np.array([potential.derivative(name).evaluate(point).real for name in names[1:]])
+
+    def hessian(self, positions: Sequence[float]) -> Reals:
+        potential, names = self.system.potential, self.system.variables
+        point = dict(zip(names, positions, strict=True)) | {"t": 0.0}
+        slopes = [potential.derivative(name) for name in names[1:]]
+        return np.array([[s.derivative(n).evaluate(point).real for n in names[1:]] for s in slopes])

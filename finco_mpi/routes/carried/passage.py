@@ -1,0 +1,132 @@
+"""Trajectories of all coordinates that pass a barrier at a real energy, with the modes at rest.
+
+Far from the barrier the modes are free, so what they do to a passage depends on its energy alone.
+They come in with no amplitude and must leave with no label. Under the barrier, time is imaginary.
+"""
+
+from dataclasses import dataclass
+from math import ceil
+
+import numpy as np
+
+from finco_mpi.arrays import Complexes, Mask, Reals
+from finco_mpi.landscape.barrier import Barrier
+from finco_mpi.routes.carried.modes import Modes, solve
+from finco_mpi.routes.carried.states import Squeezed
+from finco_mpi.trajectories.several.integrator import Swarm
+from finco_mpi.trajectories.state import Leg, Status
+
+GROWTH = 1.0  # e-folds of the fastest mode, by which the hop is lengthened between Newton steps
+MOST_GROWTH = 24.0  # e-folds over the whole hop, beyond which rounding hides the modes' start
+NEWTON_STEPS = 8
+FOUND = 1e-3  # the miss of the label, in widths. What is left is made up to second order
+LONGEST_TURN = 0.15  # of the hop's duration: a longer step to a turning point may pass a pole
+
+
+@dataclass(frozen=True, eq=False)
+class Passages:
+    """Arrays over the energies. NaN where no trajectory was found."""
+
+    log_amplitude: Complexes  # of leaving the modes in their ground state, up to a constant
+    log_norm: Reals  # of leaving them in any state, over that
+
+
+class Passage:
+    """One outcome, at rising energies that all lie `below` the barrier's top, or all above."""
+
+    def __init__(
+        self, modes: Modes, barrier: Barrier, energies: Reals, below: bool, transmitted: bool
+    ) -> None:
+        self.modes, self.below, self.transmitted = modes, below, transmitted
+        self.start, mass = modes.initial.position, modes.system.mass
+        self.finish = 2 * barrier.position - self.start if transmitted else self.start
+        self.energies, span = energies, barrier.span(energies.astype(complex))
+        self.kinetic = energies - barrier.system.potential(self.start).real
+        self.momenta = barrier.side * np.sqrt(2 * mass * self.kinetic) + 0j
+        self.leaving = barrier.side * (1 if transmitted else -1)
+
+        gate = span.turning_points[0] if below else np.full(len(energies), barrier.position + 0j)
+        entry = np.full(len(energies), self.start + 0j)
+        self.arrival = barrier.approach(entry, self.momenta, energies.astype(complex), gate)[
+            :, -1
+        ].real
+        self.duration = np.nan_to_num(span.duration.real)
+        self.growth = self.duration * modes.frequencies.real.max() * (below and transmitted)
+
+    def solve(self) -> Passages:
+        modes, shifts = self.modes, np.zeros((len(self.energies), len(self.modes)), complex)
+        stages = ceil(min(self.growth.max(), MOST_GROWTH) / GROWTH)
+        for stage in range(1, stages + 1):
+            shifts += self._newton_step(self._hopped(shifts, stage / stages))
+        for _ in range(NEWTON_STEPS):
+            ends = self._left(self._hopped(shifts, 1.0))
+            found = np.linalg.norm(modes.labels(ends) - modes.rest, axis=1) < FOUND
+            if found.all():
+                break
+            shifts[~found] += self._newton_step(ends)[~found]
+        return self._amplitudes(ends, found & (self.growth < MOST_GROWTH))
+
+    def _hopped(self, shifts: Complexes, part: float) -> Swarm:
+        """To the barrier, and for a part of the way through it."""
+        swarm = self.modes.start(np.full(len(shifts), self.start + 0j), shifts)
+        swarm.p[:, 0] = self.momenta
+        self._advance(swarm, self.arrival)
+        if self.below:
+            self._seek_turning_point(swarm)
+        if self.below and self.transmitted:
+            self._advance(swarm, -1j * part * self.duration.astype(complex))
+        return swarm
+
+    def _left(self, swarm: Swarm) -> Swarm:
+        """On to a real position far from the barrier."""
+        if self.below:
+            self._seek_turning_point(swarm)
+        self._advance(swarm, self.arrival)
+        for _ in range(2):
+            self._advance(
+                swarm, (self.finish - swarm.q[:, 0]) * self.modes.system.mass / swarm.p[:, 0]
+            )
+        swarm.status[~(swarm.p[:, 0].real * self.leaving > 0)] = Status.OFF_SHEET
+        return swarm
+
+    def _seek_turning_point(self, swarm: Swarm) -> None:
+        for _ in range(4):
+            delay = -swarm.p[:, 0] / swarm.force
+            self._advance(swarm, delay / np.maximum(abs(delay) / (LONGEST_TURN * self.duration), 1))
+
+    def _advance(self, swarm: Swarm, by: Complexes | Reals) -> None:
+        integrator = self.modes.integrator
+        # A leg may take steps in proportion to its length, so that must be bounded.
+        swarm.status[~(abs(by) < 2 * (self.arrival + self.duration))] = Status.OFF_SHEET
+        integrator.advance(swarm, Leg.STRAIGHT, swarm.time + by, first=1)
+
+    def _newton_step(self, ends: Swarm) -> Complexes:
+        miss = self.modes.labels(ends) - self.modes.rest
+        step = -solve(self.modes.xi_matrix(ends, 1.0)[:, 1:, 1:], miss[..., None])[..., 0]
+        return np.where((ends.status == Status.ARRIVED)[:, None], np.nan_to_num(step), 0)
+
+    def _amplitudes(self, ends: Swarm, found: Mask) -> Passages:
+        modes = self.modes
+        xi = modes.xi_matrix(ends, 1.0)[:, 1:, 1:]
+        squeezing = solve(xi.swapaxes(1, 2), modes.amplitude_matrix(ends)[..., 1:].swapaxes(1, 2))
+        emitted, miss = modes.amplitudes(ends) - modes.rest, modes.rest - modes.labels(ends)
+        state = Squeezed(modes.labels(ends), modes.amplitudes(ends), squeezing)
+        action = ends.action + (self.energies + modes.frequencies.sum() / 2) * ends.time
+        exponent = 1j * action + modes.exponent(ends) + state.log_overlaps(modes.rest[None])[:, 0]
+        exponent -= (np.linalg.slogdet(xi)[1] + 1j * ends.phase) / 2
+        emitted += (squeezing @ miss[..., None])[..., 0]
+        found = found & (ends.status == Status.ARRIVED) & np.isfinite(exponent)
+        log_norm = np.full(len(found), np.nan)
+        if found.any():
+            emitted = self._with_recoil(emitted[found], self.kinetic[found])
+            log_norm[found] = Squeezed(0 * emitted, emitted, squeezing[found]).log_norm()
+        return Passages(np.where(found, exponent, np.nan), log_norm)
+
+    def _with_recoil(self, emitted: Complexes, kinetic: Reals) -> Complexes:
+        """A quantum is given off as at the mean of the energies before and after, if at all."""
+        columns = []
+        for column, quantum in zip(emitted.T, self.modes.frequencies.real, strict=True):
+            size = np.interp(kinetic - quantum / 2, kinetic, abs(column))
+            opened = np.clip(2 * (1 - quantum / kinetic), 0, 1)
+            columns.append(size * np.sqrt(opened) * np.exp(1j * np.angle(column)))
+        return np.column_stack(columns)
