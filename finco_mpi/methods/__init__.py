@@ -9,6 +9,10 @@ from finco_mpi.work import Method
 
 def build_method(run: Run) -> Method:
     system = run.system
+    if run.initial.mixture:
+        from finco_mpi.methods.mixture import Mixture
+
+        return Mixture(run, build_method)
     if run.method.name == "split-operator":
         from finco_mpi.methods.grid.method import SplitOperator
 

@@ -91,7 +91,7 @@ def manifolds(system: System, initial: InitialState) -> list[Manifold]:
     At a node the momentum is infinite, so a state that has one becomes a sum of Gaussians.
     """
     # A computed level is a long fit, which says nothing far from the real axis.
-    computed = getattr(initial, "energy", None) is not None and initial.gamma is None
+    computed = initial.energy is not None and initial.gamma is None
     found = _as_exponential(system, initial) if computed else _as_written(system, initial)
     return found or _as_gaussians(system, initial)
 

@@ -4,7 +4,7 @@ from collections import Counter
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
 from math import ceil, hypot, pi, sqrt
-from typing import Any
+from typing import NamedTuple
 
 import numpy as np
 from scipy.interpolate import BSpline, make_interp_spline
@@ -18,14 +18,13 @@ from finco_mpi.problem.orbit import turning_points
 from finco_mpi.problem.output import span_of
 from finco_mpi.problem.packet import Packet, tabulate
 from finco_mpi.trajectories.expansion import round_gamma
-from finco_mpi.work import RunStage, Share, Stage, run_in_process
+from finco_mpi.work import Method, RunStage, Share, Stage, run_in_process
 
 DEGREE = 5  # of the splines in time
 LAG_SPACING = 0.7  # radians of the energy spread: the splines are then good to 0.003
 MARGIN = 2  # lags beyond those needed, where a spline is at its worst
 SPREADS = 4.0  # of energy, and widths of the packet, that the grid must hold
 STATIONARY = 1e-3  # the most that a state may change in the whole run, to count as a level
-LAGS_A_TILE = 24  # near times share their trajectories
 
 
 @dataclass(frozen=True, eq=False)
@@ -77,6 +76,12 @@ class Launch:
             low, high = max(left, state.position - flown), min(right, state.position + flown)
         low, high = max(low - SPREADS * width, system.domain[0]), high + SPREADS * width
         return low, min(high, system.domain[1]), momentum + 2 * SPREADS / width
+
+    def groups(self, grid: Grid) -> list[tuple[Method, Reals]]:
+        """The method that gives ψ on a grid, with each group of the lags."""
+        run = self.run.sub_problem(times=self.lags)
+        method = build_method(replace(run, output=replace(run.output, span=span_of(grid.x))))
+        return [(method, lags) for lags in method.groups(self.lags)]
 
 
 def holding(launches: list[Launch]) -> Grid:
@@ -146,39 +151,32 @@ def fly(
     launches: list[Launch], grid: Grid, name: str, run_stage: RunStage
 ) -> tuple[list[Flight], Counter[str]]:
     """The flights, and the counts of "trajectories" and of those dropped for each cause."""
-    pieces = [
-        [
-            (launch, lags)
-            for lags in np.array_split(launch.lags, ceil(len(launch.lags) / LAGS_A_TILE))
-        ]
-        for launch in launches
-    ]
-    listed = [piece for some in pieces for piece in some]
-    tiles = np.arange(len(listed), dtype=float)[:, None]
-    sums = dict(run_stage(Stage(name, tiles, partial(_fly_piece, listed, grid))).sums)
-    flights, numbers = [], iter(range(len(listed)))
-    for launch, some in zip(launches, pieces, strict=True):
-        own = [next(numbers) for _ in some]
-        waves, errors = (np.concatenate([sums.pop(f"{key} {n}") for n in own]) for key in _KEYS)
+    pieces = [_Piece(launch, *part) for launch in launches for part in launch.groups(grid)]
+    tiles = np.arange(len(pieces), dtype=float)[:, None]
+    sums = dict(run_stage(Stage(name, tiles, partial(_fly_piece, pieces))).sums)
+    flights = []
+    for launch in launches:
+        own = [number for number, piece in enumerate(pieces) if piece.launch is launch]
+        waves = np.concatenate([sums.pop(f"psi {number}") for number in own])
+        errors = np.concatenate([sums.pop(f"errors {number}") for number in own])
         flights.append(Flight.through(launch, grid, waves, errors))
     return flights, Counter({cause: int(count) for cause, count in sums.items()})
 
 
-_KEYS = ("psi", "errors")
+class _Piece(NamedTuple):
+    """Lags of one launch that share their trajectories."""
+
+    launch: Launch
+    method: Method
+    lags: Reals
 
 
-def _fly_piece(pieces: list[tuple[Launch, Reals]], grid: Grid, tiles: Reals) -> Share:
+def _fly_piece(pieces: list[_Piece], tiles: Reals) -> Share:
     """The one tile is the number of a piece."""
     number = int(tiles.item())
-    launch, lags = pieces[number]
-    run = launch.run.sub_problem(times=launch.lags)
-    method = build_method(replace(run, output=replace(run.output, span=span_of(grid.x))))
-    frames, counts = [], Counter[str]()
-    for group in method.groups(lags):
-        frames += method.solve(group, run_in_process)
-        # The times of a group share their trajectories.
-        counts.update(frames[-1].dropped, trajectories=frames[-1].trajectory_count)
-    sums: dict[str, Any] = {cause: np.array(count) for cause, count in counts.items()}
+    frames = pieces[number].method.solve(pieces[number].lags, run_in_process)
+    counts = frames[-1].dropped | {"trajectories": frames[-1].trajectory_count}
+    sums = {cause: np.array(count) for cause, count in counts.items()}
     sums[f"psi {number}"] = np.array([frame.psi for frame in frames])
     sums[f"errors {number}"] = np.array([frame.diagnostics["error_estimate"] for frame in frames])
     return Share(sums)

@@ -31,7 +31,6 @@ STEP_PHASE = 0.7  # radians of the fastest beat in a step, which then errs by 4%
 STEP_AREA = 0.05  # radians of the strongest coupling in a step
 EMPTY = 1e-3  # of all that a surface is given: a fainter wave is judged as if it were this large
 FLIGHT_SHARE = 0.8  # of the flights' estimates: the rest shows again in the norm
-MISS_SHARE = 0.5  # of the bound on the misses, which do not add up in phase
 
 
 class Pulses:
@@ -137,7 +136,7 @@ class Pulses:
             signs = {
                 "norm_drift": max(abs(norm - 1), (abs(norms[n] - kept[n]) / scales[n]).max()),
                 "flight_error": FLIGHT_SHARE * (waves.errors[n] / scales[n]).max(),
-                "expansion_residual": MISS_SHARE * (lifted.missed_by(t) / scales[n]).max(),
+                "expansion_residual": (lifted.missed_by(t) / scales[n]).max(),
             }
             signs["error_estimate"], warnings = trust.verdict(signs)
             signs |= {"norm": norm, "gaussians": len(sources.terms)}
