@@ -21,16 +21,19 @@ if TYPE_CHECKING:
     from finco_mpi.api import run, solve
     from finco_mpi.examples import example_names, example_text
     from finco_mpi.observables.branches import find_branches
-    from finco_mpi.observables.correlation import autocorrelation, spectrum
+    from finco_mpi.observables.correlation import autocorrelation
     from finco_mpi.observables.expectation import expectation_values
     from finco_mpi.observables.export import write_csv
+    from finco_mpi.observables.harmonics import harmonic_spectrum
     from finco_mpi.observables.real_time import reached_in_real_time
     from finco_mpi.observables.reconstruction import reconstruct
+    from finco_mpi.observables.spectra import absorption_spectrum, spectrum
+    from finco_mpi.observing import observe
     from finco_mpi.parallel.stopping import Stopped
     from finco_mpi.plots.animation import save_animation
     from finco_mpi.plots.carpet import plot_carpet
-    from finco_mpi.plots.curves import plot_spectrum
     from finco_mpi.plots.density import plot_density
+    from finco_mpi.plots.spectra import plot_spectrum
     from finco_mpi.problem.model import Run
     from finco_mpi.runfile import load_run, make_run, parse_run
     from finco_mpi.storage.result import Result, open_result
@@ -42,13 +45,16 @@ __all__ = [
     "Result",
     "Run",
     "Stopped",
+    "absorption_spectrum",
     "autocorrelation",
     "example_names",
     "example_text",
     "expectation_values",
     "find_branches",
+    "harmonic_spectrum",
     "load_run",
     "make_run",
+    "observe",
     "open_result",
     "parse_run",
     "plot_carpet",
@@ -68,24 +74,27 @@ _HOMES = {
     "Result": "storage.result",
     "Run": "problem.model",
     "Stopped": "parallel.stopping",
+    "absorption_spectrum": "observables.spectra",
     "autocorrelation": "observables.correlation",
     "example_names": "examples",
     "example_text": "examples",
     "expectation_values": "observables.expectation",
     "find_branches": "observables.branches",
+    "harmonic_spectrum": "observables.harmonics",
     "load_run": "runfile",
     "make_run": "runfile",
+    "observe": "observing",
     "open_result": "storage.result",
     "parse_run": "runfile",
     "plot_carpet": "plots.carpet",
     "plot_density": "plots.density",
-    "plot_spectrum": "plots.curves",
+    "plot_spectrum": "plots.spectra",
     "reached_in_real_time": "observables.real_time",
     "reconstruct": "observables.reconstruction",
     "run": "api",
     "save_animation": "plots.animation",
     "solve": "api",
-    "spectrum": "observables.correlation",
+    "spectrum": "observables.spectra",
     "write_csv": "observables.export",
 }
 

@@ -14,7 +14,7 @@ from finco_mpi.parallel.world import ranks_of
 from finco_mpi.problem.model import Run
 from finco_mpi.progress import choose_progress
 from finco_mpi.report import warning_messages
-from finco_mpi.runfile import load_run
+from finco_mpi.runfile import checked, load_run
 from finco_mpi.storage.claim import refuse_same_file
 from finco_mpi.storage.result import Result, open_image, open_result
 
@@ -31,9 +31,9 @@ def solve(problem: Run | FilePath, *, comm: Any = None, progress: bool = False) 
     By default those are all the ranks that the launcher started.
     """
     with ranks_of(comm) as world:
-        checked = world.on_each(lambda: _as_run(problem))
+        asked = world.on_each(lambda: _as_run(problem))
         shown = choose_progress(visible=progress and world.rank == 0)
-        result = open_image(solve_in_memory(checked, world, shown))
+        result = open_image(solve_in_memory(asked, world, shown))
     if world.rank == 0:
         _log_warnings(result)
     return result
@@ -58,9 +58,9 @@ def run(
     limit = None if walltime is None else _seconds("walltime", walltime)
     watch = Watch(limit, _seconds("checkpoint_interval", checkpoint_interval))
     with ranks_of(comm) as world, watch.listening():
-        checked, path = world.on_each(lambda: (_as_run(problem), _as_output(output, problem)))
+        asked, path = world.on_each(lambda: (_as_run(problem), _as_output(output, problem)))
         shown = choose_progress(visible=progress and world.rank == 0)
-        execute(checked, path, world, watch, shown, resume=resume, overwrite=overwrite)
+        execute(asked, path, world, watch, shown, resume=resume, overwrite=overwrite)
         result = open_result(path)
     if world.rank == 0:
         _log_warnings(result)
@@ -69,7 +69,7 @@ def run(
 
 def _as_run(problem: object) -> Run:
     if isinstance(problem, Run):
-        return problem
+        return checked(problem)
     if isinstance(problem, str | os.PathLike) and "\n" not in str(problem):
         return load_run(problem)
     raise InputError(

@@ -109,8 +109,8 @@ def example(name: str | None) -> None:
 @click.argument("result_file", type=PATH)
 @click.option("-o", "--output", type=PATH, help="Picture.  [default: RESULT_FILE's name, .png]")
 def plot(result_file: Path, output: Path | None) -> None:
-    """Draw the probability density at each time, as PNG, PDF or SVG."""
-    from finco_mpi.plots.density import plot_density
+    """Draw the density at each time, or else the result's curves, as PNG, PDF or SVG."""
+    from finco_mpi.observing import overview
     from finco_mpi.plots.saving import save_figure
     from finco_mpi.storage.claim import refuse_same_file
     from finco_mpi.storage.result import open_result
@@ -118,8 +118,56 @@ def plot(result_file: Path, output: Path | None) -> None:
     output = output or Path(f"{result_file.stem}.png")
     refuse_same_file(result_file, output)
     with open_result(result_file) as result:
-        save_figure(plot_density(result), output)
+        save_figure(overview(result), output)
     click.echo(f"Figure in {output}")
+
+
+@finco.command()
+@click.argument("what")
+@click.argument("file", type=PATH)
+@click.option("-o", "--output", type=PATH, help="A .csv, or a picture.  [default: FILE-WHAT.png]")
+@click.option("--unit", help="For energies or photons: eV, cm^-1, nm ... Or au, for everything.")
+@click.option("--start-energy", metavar="ENERGY", help="Before absorbing.  [default: the level's]")
+def observe(
+    what: str, file: Path, output: Path | None, unit: str | None, start_energy: str | None
+) -> None:
+    """Write a table or picture of a result, in the units of its run file.
+
+    FILE is a result, or a run file (.toml), which is then solved in memory. WHAT is one of:
+
+    \b
+    psi, projection, density   on x, at each time
+    momentum, husimi           the packet in momentum space, and in phase space
+    carpet, animation          the density over time
+    means                      norm, position, momentum and energy
+    population                 of each surface, diabatic and adiabatic
+    autocorrelation, spectrum  the spectrum's peaks are the energy levels
+    absorption                 the cross-section against photon energy or wavelength
+    acceleration, harmonics    the dipole's acceleration in a field, and its spectrum
+    fit                        each tabulated curve beside its fit
+    diagnostics                or a table that `finco info` lists; as CSV
+    """
+    from finco_mpi import observing
+    from finco_mpi.runfile import load_run
+    from finco_mpi.storage.claim import refuse_same_file
+    from finco_mpi.storage.result import open_result
+
+    output = output or Path(f"{file.stem}-{what}{observing.usual_suffix(what)}")
+    refuse_same_file(file, output)
+    if file.suffix.lower() != ".toml":
+        with open_result(file) as result:
+            observing.observe(result, what, output, unit=unit, start_energy=start_energy)
+    elif what == "fit":
+        observing.observe_fit(load_run(file), output, unit)
+    else:
+        from finco_mpi.api import solve
+
+        observing.check_request(what, output, unit, start_energy)  # before the long part
+        result = solve(file, progress=True)
+        if not _is_first_process():
+            return
+        observing.observe(result, what, output, unit=unit, start_energy=start_energy)
+    click.echo(f"Wrote {output}")
 
 
 @finco.command()
@@ -145,13 +193,13 @@ def doctor() -> None:
         _leave("", FAILED)
 
 
-def main() -> NoReturn:
+def main(arguments: list[str] | None = None) -> NoReturn:
     limit_threads()
     log = logging.getLogger("finco_mpi")
     log.addHandler(logging.StreamHandler())
     log.setLevel(logging.INFO)
     try:
-        finco(prog_name="finco", standalone_mode=False)
+        finco(arguments, prog_name="finco", standalone_mode=False)
     except click.exceptions.NoArgsIsHelpError as error:
         _leave(error.format_message(), BAD_INPUT)
     except click.UsageError as error:

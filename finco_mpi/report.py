@@ -7,12 +7,14 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from finco_mpi.observables.display import heading
 from finco_mpi.storage.identity import as_json
 from finco_mpi.storage.layout import axes_of
 from finco_mpi.storage.result import Result
 
 HEADLINE_DIAGNOSTICS = ("norm", "error_estimate", "transmission", "reflection")
 MOST_TIMES_LISTED = 6  # beside one warning
+MOST_ROWS_LISTED = 24  # of a method's table; `finco observe` writes longer ones
 
 Columns = dict[str, list[str]]
 
@@ -25,7 +27,8 @@ def summary(result: Result) -> str:
 
 def details(result: Result) -> str:
     """All that the file says about itself."""
-    x = result.x
+    length, time = result.units.length, result.units.time
+    x = result.x / length.size
     facts = {
         "file": result.source,
         "method": result.method,
@@ -34,29 +37,37 @@ def details(result: Result) -> str:
             f"{name} ({', '.join(axes_of(name, values.ndim))})"
             for name, values in result.arrays.items()
         ),
-        "grid": f"{len(x)} points from {x[0]:g} to {x[-1]:g}",
+        "grid": f"{len(x)} points from {x[0]:g} to {x[-1]:g} {length.name}".strip(),
         "trajectories": "stored" if result.has_trajectories else "not stored",
     }
     if result.period is not None:
-        facts["period"] = f"{result.period:.8g}"
+        facts["period"] = f"{result.period / time.size:.8g} {time.name}".strip()
     facts |= {name: f"{len(table['t'])} rows" for name, table in result.tables.items()}
     blocks = ["\n".join(f"{name + ':':14}{value}" for name, value in facts.items())]
     for title, settings in (("Settings", result.settings), ("Chosen", result.chosen_settings)):
         if settings:
             blocks.append("\n  ".join([f"{title}:", *_setting_lines("", settings)]))
     blocks.append(_table(_main_columns(result, list(result.diagnostics))))
+    if result.reference is not None and len(result.reference.errors) > 1:
+        errors = {name: _numbers(values, 3) for name, values in result.reference.errors.items()}
+        blocks.append("Errors against the reference:\n" + _table(_time_column(result) | errors))
+    for name, table in result.tables.items():
+        if 0 < len(table["t"]) <= MOST_ROWS_LISTED:
+            cells = {column: _numbers(values, 5) for column, values in table.items()}
+            blocks.append(f"{name.capitalize()}, in atomic units:\n{_table(cells)}")
     if result.dropped:
         counts = {cause: _counts(values) for cause, values in result.dropped.items()}
-        blocks.append("Dropped trajectories:\n" + _table({"t": _numbers(result.t, 6)} | counts))
+        blocks.append("Dropped trajectories:\n" + _table(_time_column(result) | counts))
     return "\n\n".join([*blocks, "\n".join(_warning_lines(result)) or "No warnings."])
 
 
 def warning_messages(result: Result) -> list[str]:
     """Each distinct warning once, with its times."""
-    times = defaultdict(list)
+    times, unit = defaultdict(list), result.units.time
     for t, message in result.warnings:
-        times[message].append(t)
-    return [f"at {_times_phrase(listed)}: {message}" for message, listed in times.items()]
+        times[message].append(t / unit.size)
+    suffix = f" {unit.name}".rstrip()
+    return [f"at {_times_phrase(listed)}{suffix}: {message}" for message, listed in times.items()]
 
 
 def ranks_phrase(ranks: int) -> str:
@@ -73,8 +84,13 @@ def _times_phrase(times: list[float]) -> str:
     return "t = " + ", ".join(f"{t:.6g}" for t in times)
 
 
+def _time_column(result: Result) -> Columns:
+    unit = result.units.time
+    return {heading("t", unit): _numbers(result.t / unit.size, 6)}
+
+
 def _main_columns(result: Result, diagnostics: list[str]) -> Columns:
-    columns = {"t": _numbers(result.t, 6)}
+    columns = _time_column(result)
     if result.period is not None:
         columns["periods"] = _numbers(result.t / result.period, 5)
     columns["trajectories"] = _counts(result.trajectory_count)
@@ -90,7 +106,7 @@ def _main_columns(result: Result, diagnostics: list[str]) -> Columns:
     return columns
 
 
-def _numbers(values: NDArray[np.float64], digits: int) -> list[str]:
+def _numbers(values: NDArray[Any], digits: int) -> list[str]:
     return ["-" if np.isnan(value) else f"{value:.{digits}g}" for value in values]
 
 

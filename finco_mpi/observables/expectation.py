@@ -1,50 +1,85 @@
 """The norm, and the mean position, momentum and energy."""
 
+from collections.abc import Iterator, Sequence
 from math import hypot
 
 import numpy as np
 
-from finco_mpi.arrays import Reals
+from finco_mpi.arrays import Complexes, Reals
 from finco_mpi.observables import frames
-from finco_mpi.problem.packet import tabulate
+from finco_mpi.observables.energy import initial_energy
 from finco_mpi.storage.result import Result
+from finco_mpi.symbolic.expression import Expression
 
 
 def expectation_values(result: Result) -> dict[str, Reals]:
     """Columns "t", "norm", "position", "momentum" and "energy", in the order of `result.t`.
 
-    The norm is ‖ψ‖ on the grid. The others are <ψ|A|ψ> / <ψ|ψ>.
+    The norm is ‖ψ‖ on the grid. The others are <ψ|A|ψ> / <ψ|ψ>, over all surfaces. A result with
+    a density and no ψ gives the first three.
     """
-    system, initial = result.problem.system, result.problem.initial
-    x, p, start = result.x, frames.momenta(result), tabulate(system, initial).energy
-    # A trajectory method measures its norm on a grid of its own, which holds the whole sum.
-    whole = result.diagnostics.get("norm", np.ones(len(result.t))) ** 2
-    if result.method == "split-operator":  # whose absorbers have eaten what left
-        whole = np.ones(len(result.t))
-    parts = []
-    for rows, psi in frames.blocks(result):
-        t, density = result.t[rows], abs(psi) ** 2
-        held = density.sum(axis=1) * frames.spacing(result)
-        power = abs(np.fft.fft(psi)) ** 2
-        heights = system.potential(x, t[:, None]).real
-        heights[:, (x <= system.domain[0]) | (x >= system.domain[1])] = 0
-        potential = _mean(np.where(density > 0, heights, 0), density)
-
-        typical: Reals | float = hypot(initial.momentum, initial.momentum_spread) * (t == 0)
-        if not system.is_driven:
-            typical = np.sqrt(2 * system.mass * np.fmax(start - potential, 0))
-        # A grid that cuts through the packet makes short waves, and a coarse one miscounts it.
-        cut = np.maximum(density[:, 0], density[:, -1]) > frames.MOST_MISSING * density.max(axis=1)
-        frames.require_inside(result, t[cut], held[cut], whole[rows][cut])
-        frames.require_resolved(result, t, psi, typical * (held > frames.MOST_MISSING))
-        frames.require_inside(result, t, held, whole[rows])
-
-        energy = _mean(p**2, power) / (2 * system.mass) + potential
-        parts.append([t, np.sqrt(held), _mean(x, density), _mean(p, power), energy])
+    has_psi = frames.first_held(result, "psi", "density") == "psi"
+    parts = list(_of_psi(result) if has_psi else _of_density(result))
     names = "t", "norm", "position", "momentum", "energy"
-    return dict(zip(names, np.concatenate(parts, axis=1), strict=True))
+    return dict(zip(names, np.concatenate(parts, axis=1), strict=False))
 
 
-def _mean(values: Reals, weights: np.ndarray) -> Reals:
+def matrix_mean(
+    result: Result, matrix: Sequence[Sequence[Expression]], t: Reals, psi: Complexes
+) -> Reals:
+    """Of a matrix of functions of x and t, for each time of a block."""
+    x, (low, high) = result.x, result.problem.system.domain
+    total = np.zeros(len(t))
     with np.errstate(all="ignore"):  # an empty grid is refused by the caller
-        return np.asarray((values * weights).sum(axis=1) / weights.sum(axis=1))
+        for i, j in np.ndindex(len(matrix), len(matrix)):
+            overlap = (psi[:, i].conj() * psi[:, j]).real
+            counted = (overlap != 0) & (low < x) & (x < high)
+            total += np.where(counted, matrix[i][j](x, t[:, None]).real * overlap, 0).sum(axis=1)
+        return np.asarray(total / (abs(psi) ** 2).sum(axis=(1, 2)))
+
+
+def faithful_blocks(result: Result, *, whole: bool = True) -> Iterator[tuple[slice, Complexes]]:
+    """Blocks of ψ, refused unless the grid resolves the packet and holds the `whole` of it."""
+    system, initial = result.problem.system, result.problem.initial
+    start, probability = initial_energy(result.problem).mean, frames.whole_probability(result)
+    for rows, psi in frames.blocks(result):
+        t, density = result.t[rows], (abs(psi) ** 2).sum(axis=1)
+        held = density.sum(axis=1) * frames.spacing(result)
+        typical = hypot(initial.momentum, initial.momentum_spread) * (t == 0)
+        if not system.is_driven:
+            kinetic = start - matrix_mean(result, system.matrix, t, psi)
+            typical = np.sqrt(2 * system.mass * np.fmax(kinetic, 0))
+        # A grid that cuts through the packet makes short waves, and a coarse one miscounts it.
+        cut = frames.is_cut(density)
+        if whole:
+            frames.require_inside(result, t[cut], held[cut], probability[rows][cut])
+        taper = 1 if whole else np.hanning(len(result.x)) ** cut[:, None, None]
+        frames.require_resolved(result, t, psi * taper, typical * (held > frames.MOST_MISSING))
+        if whole:
+            frames.require_inside(result, t, held, probability[rows])
+        yield rows, psi
+
+
+def _of_psi(result: Result) -> Iterator[list[Reals]]:
+    system, k = result.problem.system, frames.wavenumbers(result)
+    for rows, psi in faithful_blocks(result):
+        t, power = result.t[rows], (abs(np.fft.fft(psi)) ** 2).sum(axis=1)
+        energy = _mean(k**2, power) / (2 * system.mass) + matrix_mean(result, system.matrix, t, psi)
+        of_position = _of_position(result, t, (abs(psi) ** 2).sum(axis=1))
+        yield [*of_position, result.units.hbar * _mean(k, power), result.units.hbar * energy]
+
+
+def _of_density(result: Result) -> Iterator[list[Reals]]:
+    for rows, block in frames.blocks(result, "density"):
+        t, norm, position = _of_position(result, result.t[rows], block.real.sum(axis=1))
+        frames.require_inside(result, t, norm**2, frames.whole_probability(result)[rows])
+        yield [t, norm, position]
+
+
+def _of_position(result: Result, t: Reals, density: Reals) -> list[Reals]:
+    return [t, np.sqrt(density.sum(axis=1) * frames.spacing(result)), _mean(result.x, density)]
+
+
+def _mean(values: Reals, weights: Reals) -> Reals:
+    with np.errstate(all="ignore"):
+        return np.asarray(weights @ values / weights.sum(axis=1))

@@ -6,7 +6,7 @@ from weakref import WeakSet
 
 import numpy as np
 
-from finco_mpi.arrays import Complexes, Reals
+from finco_mpi.arrays import Complexes, Integers, Reals
 from finco_mpi.errors import InputError
 from finco_mpi.storage.result import Result
 
@@ -15,6 +15,8 @@ log = logging.getLogger(__name__)
 VALUES_AT_ONCE = 2**20
 MOST_MISSING = 0.01  # of the probability
 FAST_WAVES = 0.8  # of the highest momentum that the grid can show
+JITTER = 1e-3  # of the time step: what rounding may do to a time
+EVEN_TIMES = "Run with output.times (or periods) = { min = 0, max = ..., points = ... }."
 
 _warned_of = WeakSet[Result]()
 
@@ -30,13 +32,39 @@ def pass_on_warnings(result: Result) -> None:
         )
 
 
-def blocks(result: Result) -> Iterator[tuple[slice, Complexes]]:
-    """Consecutive rows of ψ."""
+def first_held(result: Result, *names: str) -> str:
+    """The first of these quantities that the result holds."""
+    for name in names:
+        if name in result.arrays:
+            return name
+    raise InputError(
+        f"this needs {' or '.join(names)}, and {result.source} holds {', '.join(result.arrays)}. "
+        "Add one of them to output.quantities."
+    )
+
+
+def blocks(result: Result, name: str = "psi") -> Iterator[tuple[slice, Complexes]]:
+    """Consecutive rows of a quantity on x, with the axes (t, surface, x) even for one surface."""
     pass_on_warnings(result)
+    values = getattr(result, name)
     size = max(VALUES_AT_ONCE // len(result.x), 1)
     for first in range(0, len(result.t), size):
         rows = slice(first, first + size)
-        yield rows, result.psi[rows]
+        yield rows, values[rows].reshape(len(result.t[rows]), -1, len(result.x))
+
+
+def even_times(result: Result, *, from_zero: bool) -> tuple[Reals, Integers]:
+    """The distinct times, checked to suit a Fourier transform, and their rows."""
+    t, rows = np.unique(result.t, return_index=True)
+    if len(t) < 3 or (from_zero and t[0] != 0):
+        raise InputError(f"a spectrum needs many times, from t = 0 on. {EVEN_TIMES}")
+    even, step = np.linspace(t[0], t[-1], len(t), retstep=True)
+    if abs(t - even).max() > JITTER * step:
+        raise InputError(
+            f"a spectrum needs evenly spaced times, and those of {result.source} are "
+            f"{np.diff(t).min():.6g} to {np.diff(t).max():.6g} apart. {EVEN_TIMES}"
+        )
+    return t, rows
 
 
 def spacing(result: Result) -> float:
@@ -45,8 +73,21 @@ def spacing(result: Result) -> float:
     return float(result.x[1] - result.x[0])
 
 
-def momenta(result: Result) -> Reals:
+def wavenumbers(result: Result) -> Reals:
     return np.asarray(2 * np.pi * np.fft.fftfreq(len(result.x), spacing(result)))
+
+
+def whole_probability(result: Result) -> Reals:
+    """At each time, on the whole line."""
+    if result.method == "split-operator":  # whose absorbers have eaten what left
+        return np.ones(len(result.t))
+    # A trajectory method measures its norm on a grid of its own, which holds the whole sum.
+    return np.nan_to_num(result.diagnostics.get("norm", np.ones(len(result.t))) ** 2, nan=1.0)
+
+
+def is_cut(density: Reals) -> np.ndarray:
+    """For each row, whether the grid ends inside the packet."""
+    return np.maximum(density[:, 0], density[:, -1]) > MOST_MISSING * density.max(axis=1)
 
 
 def require_inside(result: Result, t: Reals, held: Reals, whole: Reals) -> None:
@@ -60,8 +101,8 @@ def require_inside(result: Result, t: Reals, held: Reals, whole: Reals) -> None:
 
 def require_resolved(result: Result, t: Reals, psi: Complexes, typical: Reals | float) -> None:
     """`typical` is the size of the momentum, known by other means: aliasing can look smooth."""
-    power, highest = abs(np.fft.fft(psi)) ** 2, np.pi / spacing(result)
-    fast = power[:, abs(momenta(result)) > FAST_WAVES * highest].sum(axis=1)
+    power, highest = (abs(np.fft.fft(psi)) ** 2).sum(axis=1), np.pi / spacing(result)
+    fast = power[:, abs(wavenumbers(result)) > FAST_WAVES * highest].sum(axis=1)
     coarse = (fast > MOST_MISSING / 10 * power.sum(axis=1)) | (typical > FAST_WAVES * highest)
     for row in np.flatnonzero(coarse):
         raise InputError(

@@ -1,10 +1,13 @@
-"""A result's quantities as tables of columns, in atomic units."""
+"""A result's quantities as tables of columns."""
 
 from collections.abc import Iterator, Sequence
 
 import numpy as np
 
 from finco_mpi.observables import frames
+from finco_mpi.observables.display import Display, heading
+from finco_mpi.observables.phase_space import PhaseSpace
+from finco_mpi.problem.model import Run
 from finco_mpi.storage.layout import QUANTITY_AXES
 from finco_mpi.storage.result import Result
 from finco_mpi.work import Table
@@ -20,8 +23,30 @@ def on_x(result: Result, names: Sequence[str] = ()) -> Iterator[Table]:
     for row, t in enumerate(result.t):
         piece = {"t": np.full(len(result.x), t), "x": result.x}
         for name in names:
-            piece |= by_surface(name, getattr(result, name)[row].T)
+            is_derived = name == "density" and name not in result.arrays and "psi" in result.arrays
+            values = abs(result.psi[row]) ** 2 if is_derived else getattr(result, name)[row]
+            piece |= by_surface(name, values.T)
         yield piece
+
+
+def on_momentum(result: Result) -> Iterator[Table]:
+    space = PhaseSpace(result, whole=True)
+    for t, psi in zip(result.t, result.arrays[space.name], strict=True):
+        piece = {"t": np.full(len(space.momentum), t), "momentum": space.momentum}
+        yield piece | by_surface("momentum_density", space.momentum_density(psi).T)
+
+
+def fits(run: Run, display: Display) -> Iterator[Table]:
+    """The rows of all tables, which are numbered in the run file's order."""
+    length, energy = display.length, display.energy
+    for number, table in enumerate(run.system.tables.values()):
+        yield {
+            "table": np.full(len(table.x), number),
+            heading("x", length): table.x / length.size,
+            heading("value", energy): table.values / energy.size,
+            heading("fit", energy): table.fit(table.x).real / energy.size,
+            "is_fitted": (table.fitted[0] <= table.x) & (table.x <= table.fitted[1]),
+        }
 
 
 def over_time(result: Result, names: Sequence[str]) -> Table:

@@ -5,6 +5,7 @@ from matplotlib.colors import PowerNorm
 from matplotlib.figure import Figure
 
 from finco_mpi.plots import style
+from finco_mpi.plots.profiles import Profiles
 from finco_mpi.storage.result import Result
 
 MOST_PIXELS = 1200  # along each axis
@@ -13,23 +14,36 @@ FEWEST_TIMES = 8
 
 def plot_carpet(result: Result) -> Figure:
     """|psi|^2 with time to the right, on a square-root scale that shows the faint parts."""
+    return weave(Profiles.in_position(result))
+
+
+def weave(profiles: Profiles) -> Figure:
+    """One panel for each surface."""
+    result, points, surfaces = profiles.result, len(profiles.axis), profiles.surfaces
     rows = style.shown_rows(result, MOST_PIXELS, FEWEST_TIMES)
-    starts = np.arange(0, len(result.x), -(-len(result.x) // MOST_PIXELS))
-    sizes = np.diff(starts, append=len(result.x))
+    starts = np.arange(0, points, -(-points // MOST_PIXELS))
 
     def binned(values: np.ndarray) -> np.ndarray:
-        return np.add.reduceat(values, starts) / sizes
+        return np.add.reduceat(values, starts, axis=-1) / np.diff(starts, append=points)
 
-    density = np.column_stack([binned(abs(result.psi[row]) ** 2) for row in rows])
-    unit, label = style.time_axis(result)
+    densities = np.stack([binned(profiles.at(row)) for row in rows], axis=-1)
+    unit, label = style.time_axis(result, profiles.display)
     times = result.t[rows] / unit
-    figure = Figure(figsize=(7.0, 3.4), layout="constrained")
-    axes = figure.add_subplot(xlabel=label, ylabel=style.X_LABEL, xlim=times[[0, -1]])
-    mesh = axes.pcolormesh(
-        times, binned(result.x), density, cmap="magma_r", norm=PowerNorm(0.5, 0), rasterized=True
-    )
-    style.dress(axes, style.method_title(result))
-    if result.warnings:
-        axes.set_title("has warnings", loc="right", fontsize=9, color=style.RED)
-    figure.colorbar(mesh, label=style.DENSITY_LABEL, pad=0.02)
+    figure = Figure(figsize=(7.0, 1.0 + 2.4 * surfaces), layout="constrained")
+    panels = figure.subplots(surfaces, sharex=True, squeeze=False)[:, 0]
+    for surface, (axes, density) in enumerate(zip(panels, densities, strict=True)):
+        scale = PowerNorm(0.5, 0, np.nanmax(density) or 1)
+        mesh = axes.pcolormesh(
+            times,
+            binned(profiles.axis),
+            density,
+            cmap=style.COLOUR_MAP,
+            norm=scale,
+            rasterized=True,
+        )
+        axes.set(ylabel=profiles.axis_label, xlim=times[[0, -1]])
+        style.dress(axes, style.method_title(result) + style.surface_suffix(surface, surfaces))
+        figure.colorbar(mesh, ax=axes, label=profiles.label, pad=0.02)
+    panels[-1].set_xlabel(label)
+    style.flag_warnings(panels[0], result)
     return figure

@@ -1,31 +1,84 @@
-"""The autocorrelation function beside its spectrum."""
+"""Quantities against time."""
 
 import numpy as np
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from finco_mpi.observables.correlation import FAINTEST_PEAK, autocorrelation, spectrum
+from finco_mpi.observables.correlation import autocorrelation
+from finco_mpi.observables.display import Display
+from finco_mpi.observables.expectation import expectation_values
+from finco_mpi.observables.harmonics import acceleration
 from finco_mpi.plots import style
+from finco_mpi.problem.output import Unit
 from finco_mpi.storage.result import Result
 
+LABELS = {
+    "autocorrelation": r"$|\langle\psi(0)|\psi(t)\rangle|$",
+    "acceleration": "acceleration (a.u.)",
+    "population": "diabatic population",
+    "adiabatic_population": "adiabatic population",
+}
+DERIVED = {"autocorrelation": autocorrelation, "acceleration": acceleration}  # also found from ψ
+FEW_TIMES = 12  # up to here, each time gets a dot
 
-def plot_spectrum(result: Result) -> Figure:
-    """|<ψ(0)|ψ(t)>| over time, and the spectrum with its peaks marked."""
-    lines, order = spectrum(result), np.argsort(result.t)
-    unit, label = style.time_axis(result)
-    figure = Figure(figsize=(7.0, 2.9), layout="constrained")
-    left, right = figure.subplots(1, 2)
-    left.plot(result.t[order] / unit, abs(autocorrelation(result))[order], color=style.BLUE, lw=1)
-    left.set(xlabel=label, ylabel=r"$|\langle\psi(0)|\psi(t)\rangle|$", ylim=(0, None))
-    left.margins(x=0)
-    style.dress(left, "(a) autocorrelation")
 
-    right.plot(lines.energy, lines.intensity, color=style.BLUE, lw=1)
-    right.plot(lines.peak_energy, lines.peak_height, "o", color=style.RED, ms=3, label="peaks")
-    visible = lines.energy[lines.intensity >= FAINTEST_PEAK / 2 * lines.intensity.max()]
-    margin = 0.1 * np.ptp(visible) + lines.resolution
-    right.set(xlabel="$E$ (a.u.)", ylabel="population")
-    right.set_xlim(visible[0] - margin, visible[-1] + margin)
-    right.legend(frameon=False, fontsize=9, handletextpad=0)
-    style.dress(right, "(b) spectrum")
-    right.set_title(style.method_title(result), loc="right", fontsize=9, color="0.3")
+def plot_over_time(result: Result, display: Display, names: list[str]) -> Figure:
+    figure, panels = _stacked(len(names))
+    for axes, name in zip(panels, names, strict=True):
+        draw_quantity(axes, result, display, name)
+    return _finished(figure, result)
+
+
+def plot_means(result: Result, display: Display) -> Figure:
+    means = expectation_values(result)
+    del means["t"]
+    units = {"position": display.length, "energy": display.energy}
+    figure, panels = _stacked(len(means))
+    for axes, (name, values) in zip(panels, means.items(), strict=True):
+        unit = units.get(name, Unit())
+        _draw(axes, result, display, values / unit.size, color=style.BLUE)
+        axes.set_ylabel(name if name == "norm" else style.labelled(name, unit))
+    return _finished(figure, result)
+
+
+def draw_quantity(axes: Axes, result: Result, display: Display, name: str) -> None:
+    """One curve for each surface, over the reference's."""
+
+    def curves(values: np.ndarray) -> np.ndarray:
+        return (abs(values) if np.iscomplexobj(values) else values).reshape(len(result.t), -1).T
+
+    exact = result.reference.arrays.get(name) if result.reference else None
+    for number, curve in enumerate([] if exact is None else curves(exact[:])):
+        label = None if number else style.EXACT
+        _draw(axes, result, display, curve, color="0.75", lw=3, ms=6, label=label)
+    own = curves(DERIVED[name](result) if name in DERIVED else getattr(result, name))
+    for surface, curve in enumerate(own):
+        label = f"surface {surface}" if len(own) > 1 else style.method_title(result)
+        _draw(axes, result, display, curve, color=style.surface_colour(surface), label=label)
+    axes.set_ylabel(LABELS[name])
+    if name != "acceleration":
+        axes.set_ylim(bottom=0)
+    if len(axes.lines) > 1:
+        axes.legend(frameon=False, fontsize=9)
+
+
+def _draw(axes: Axes, result: Result, display: Display, values: np.ndarray, **look: object) -> None:
+    order, (unit, label) = np.argsort(result.t), style.time_axis(result, display)
+    pen: dict = {"lw": 1, "ms": 3, "marker": "o" if len(order) <= FEW_TIMES else ""} | look
+    axes.plot(result.t[order] / unit, values[order], **pen)
+    axes.set_xlabel(label)
+    axes.margins(x=0.02 if pen["marker"] else 0)
+    style.dress(axes)
+
+
+def _stacked(count: int) -> tuple[Figure, list[Axes]]:
+    figure = Figure(figsize=(7.0, 1.2 + 1.8 * count), layout="constrained")
+    return figure, list(figure.subplots(count, sharex=True, squeeze=False)[:, 0])
+
+
+def _finished(figure: Figure, result: Result) -> Figure:
+    for axes in figure.axes:
+        axes.label_outer()
+    style.dress(figure.axes[0], style.method_title(result))
+    style.flag_warnings(figure.axes[0], result)
     return figure

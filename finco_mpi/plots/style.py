@@ -1,14 +1,21 @@
 """What the figures share."""
 
+import re
+
 import numpy as np
 from matplotlib.axes import Axes
 from numpy.typing import NDArray
 
 from finco_mpi.errors import InputError
+from finco_mpi.observables.display import Display, unit_text
+from finco_mpi.observables.frames import EVEN_TIMES
+from finco_mpi.problem.output import Unit
 from finco_mpi.storage.result import Result
 
 BLUE, RED, ORANGE, GREEN = "#0b5cad", "#b3261e", "#e08a00", "#1b7f4b"
-X_LABEL, DENSITY_LABEL = "$x$ (a.u.)", r"$|\psi(x,t)|^2$ (a.u.)"
+SURFACE_COLOURS = (BLUE, ORANGE, GREEN, RED, "#6a3d9a", "#00838f")
+COLOUR_MAP = "magma_r"
+MOMENTUM_LABEL, EXACT = "$p$ (a.u.)", "split operator"
 METHOD_TITLES = {"finco": "FINCO", "herman-kluk": "Herman–Kluk"}
 
 
@@ -16,17 +23,41 @@ def method_title(result: Result) -> str:
     return METHOD_TITLES.get(result.method, result.method.replace("-", " "))
 
 
-def time_label(result: Result, row: int) -> str:
-    if result.period is None:
-        return f"$t$ = {result.t[row]:.5g} a.u."
+def labelled(symbol: str, unit: Unit, power: float = 1) -> str:
+    text = re.sub(r"\^?(-\d)", r"$^{\1}$", unit_text(unit, power))
+    return f"{symbol} ({re.sub('(?i)angstroms?', 'Å', text)})"
+
+
+def position_label(result: Result, display: Display) -> str:
+    name = result.settings["system"].get("coordinates", ["x"])[0]
+    return labelled(f"${name}$" if len(name) == 1 else name, display.length)
+
+
+def time_label(result: Result, row: int, display: Display | None = None) -> str:
+    unit = (display or result.units).time
+    if unit.name or result.period is None:
+        return f"$t$ = {result.t[row] / unit.size:.5g} {unit_text(unit)}"
     return rf"$t$ = {result.t[row] / result.period:.4g} $T_\mathrm{{cl}}$"
 
 
-def time_axis(result: Result) -> tuple[float, str]:
+def time_axis(result: Result, display: Display) -> tuple[float, str]:
     """The unit in which to show times, and the axis's label."""
-    if result.period is None:
-        return 1.0, "$t$ (a.u.)"
+    if display.time.name or result.period is None:
+        return display.time.size, labelled("$t$", display.time)
     return result.period, r"$t\,/\,T_\mathrm{cl}$"
+
+
+def surface_colour(surface: int) -> str:
+    return SURFACE_COLOURS[surface % len(SURFACE_COLOURS)]
+
+
+def surface_suffix(surface: int, surfaces: int) -> str:
+    return f", surface {surface}" if surfaces > 1 else ""
+
+
+def flag_warnings(axes: Axes, result: Result) -> None:
+    if result.warnings:
+        axes.set_title("has warnings", loc="right", fontsize=9, color=RED)
 
 
 def shown_rows(result: Result, most: int, fewest: int = 1) -> NDArray[np.intp]:
@@ -35,7 +66,7 @@ def shown_rows(result: Result, most: int, fewest: int = 1) -> NDArray[np.intp]:
     if len(rows) < fewest:
         raise InputError(
             f"this picture needs at least {fewest} times, and {result.source} has {len(rows)}. "
-            "Run with output.times (or periods) = { min = 0, max = ..., points = ... }."
+            + EVEN_TIMES
         )
     return rows[np.linspace(0, len(rows) - 1, min(len(rows), most)).round().astype(int)]
 

@@ -14,6 +14,7 @@ from numpy.typing import NDArray
 
 from finco_mpi.errors import InputError
 from finco_mpi.problem.model import Run
+from finco_mpi.problem.output import Unit, Units
 from finco_mpi.runfile import make_run
 from finco_mpi.storage.files import unique_name
 from finco_mpi.storage.layout import FIXED_GROUPS, FORMAT_VERSION, axes_of, columns
@@ -55,6 +56,9 @@ class Result(Quantities):
         self.run_text: str = attributes["run_file"]
         self.settings: dict[str, Any] = json.loads(attributes["settings"])
         self.chosen_settings: dict[str, Any] = json.loads(attributes["chosen_settings"])
+        typed = json.loads(attributes.get("typed_units", "{}"))
+        length, time, energy = (Unit(*typed.get(kind, ())) for kind in ("length", "time", "energy"))
+        self.units = Units(length, time, energy, typed.get("hbar", 1.0))  # of the run file
         self.method: str = attributes["method"]
         self.period = float(attributes["period"]) if "period" in attributes else None
         self.program_version: str = attributes["program_version"]

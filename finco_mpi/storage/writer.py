@@ -42,6 +42,7 @@ def write_outcome(file: h5py.File, outcome: Outcome) -> None:
         run_file=run.text,
         settings=as_json(resolved_settings(run)),
         chosen_settings=as_json(outcome.chosen),
+        typed_units=as_json(output.units._asdict()),
         method=run.method.name,
         ranks=outcome.ranks,
     )

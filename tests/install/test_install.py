@@ -25,11 +25,11 @@ def run_example(programs, ranks, **variables):
         words = [*mpirun(ranks, programs), programs / "finco", *arguments]
         return Command(words, FINCO_CACHE_DIR="cache", PYTHONPATH="", **variables).finish().stdout
 
-    Path("harmonic.toml").write_text(finco("example", "harmonic"))
+    Path("first.toml").write_text(finco("example", "harmonic"))
     everything = "--set", "output.reference=true", "--set", "output.trajectories=true"
-    finco("run", "harmonic.toml", *everything, "--overwrite", ranks=ranks)
-    finco("plot", "harmonic.h5")
-    with open_result("harmonic.h5") as result:
+    finco("run", "first.toml", *everything, "--overwrite", ranks=ranks)
+    finco("plot", "first.h5")
+    with open_result("first.h5") as result:
         assert result.ranks == (ranks or 1)
         assert result.reference.error.max() < 1e-2
 
