@@ -52,5 +52,5 @@ def test_from_a_git_url_on_the_lowest_versions_with_and_without_mpirun(folder):
     programs = install(f"finco-mpi @ {url}", *(bound.replace(">=", "==") for bound in bounds))
     run_example(programs, 2)
     run_example(programs, None)
-    for page in ("tutorial", "result-file"):
+    for page in ("library", "result-file"):
         Command([programs / "python", "-c", code_of(page)], PYTHONPATH="").finish()

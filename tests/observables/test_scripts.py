@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 
 from tests.observables.exact import SPLIT, harmonic_psi
-from tests.support.commands import ROOT
+from tests.support.commands import ROOT, Command
 
 
 @pytest.fixture
@@ -17,6 +17,7 @@ def script(folder, monkeypatch):
     return call
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("what", "output", "start"),
     [
@@ -28,9 +29,11 @@ def script(folder, monkeypatch):
         ("animation", "a.gif", b"GIF"),
     ],
 )
-def test_observe_writes_each_output(script, solved, folder, what, output, start):
+def test_observe_writes_each_output(solved, folder, what, output, start):
     result = solved("harmonic", SPLIT, "output.times={min=0, max=1, points=8}")
-    script("observe.py", what, result.path, "-o", output)
+    Command(
+        [sys.executable, ROOT / "analysis/observe.py", what, result.path, "-o", output]
+    ).finish()
     assert (folder / output).read_bytes().startswith(start)
 
 
