@@ -197,7 +197,7 @@ def main(arguments: list[str] | None = None) -> NoReturn:
     limit_threads()
     log = logging.getLogger("finco_mpi")
     log.addHandler(logging.StreamHandler())
-    log.setLevel(logging.INFO)
+    log.setLevel(logging.INFO if _is_first_process() else logging.WARNING)
     try:
         finco(arguments, prog_name="finco", standalone_mode=False)
     except click.exceptions.NoArgsIsHelpError as error:

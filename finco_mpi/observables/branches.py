@@ -41,7 +41,7 @@ class _Stretch:
     number: int
     origin: Origin
     probability: float = 1e-300
-    moment: complex = 0  # Σ probability × q0
+    weighted_q0: complex = 0  # Σ probability × q0
     pushed_left: bool = False
     pushed_right: bool = False
 
@@ -51,7 +51,7 @@ class _Stretch:
 
     @property
     def centre(self) -> complex:
-        return self.moment / self.probability
+        return self.weighted_q0 / self.probability
 
 
 def find_branches(result: Result, time_index: int) -> Branches:
@@ -59,12 +59,12 @@ def find_branches(result: Result, time_index: int) -> Branches:
     stored = Stored.of(result, time_index, "Finding branches", "finco")
     label, stretches = _stretches(stored)
     _, branch = np.unique([_host(one, stretches).number for one in stretches], return_inverse=True)
-    probability, moment = np.zeros((2, branch.max(initial=-1) + 1), complex)
+    probability, weighted_q0 = np.zeros((2, branch.max(initial=-1) + 1), complex)
     np.add.at(probability, branch, [one.probability for one in stretches])
-    np.add.at(moment, branch, [one.moment for one in stretches])
+    np.add.at(weighted_q0, branch, [one.weighted_q0 for one in stretches])
     order = np.argsort(-probability.real)
     rank = np.append(np.argsort(order)[branch], -1).astype(np.int32)
-    return Branches(rank[label], probability.real[order], (moment / probability)[order])
+    return Branches(rank[label], probability.real[order], (weighted_q0 / probability)[order])
 
 
 def _host(stretch: _Stretch, stretches: list[_Stretch]) -> _Stretch:
@@ -92,7 +92,7 @@ def _stretches(stored: Stored) -> tuple[NDArray[np.int32], list[_Stretch]]:
             stretch = found.setdefault((origin, place[0], place[1]), _Stretch(len(found), origin))
             label[rows[mine]] = stretch.number
             stretch.probability += probability[mine].sum()
-            stretch.moment += probability[mine] @ piece["q0"][mine]
+            stretch.weighted_q0 += probability[mine] @ piece["q0"][mine]
             stretch.pushed_left |= bool((force[mine] < 0).any())
             stretch.pushed_right |= bool((force[mine] > 0).any())
     return label, list(found.values())

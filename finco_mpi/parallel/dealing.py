@@ -6,17 +6,21 @@ import numpy as np
 from numpy.typing import NDArray
 
 SHORTEST_CALL = 0.04  # seconds; well above the fixed cost of a call
-SHORTEST_ROUND = 0.1
-LONGEST_ROUND = 1.0
+SHORTEST_ROUND = 0.1  # well above the cost of dealing
+LONGEST_ROUND = 1.0  # so that a stop is soon noticed
+AMPLE_ROUNDS = 4  # of work on every rank: nobody can run dry before the next look
+ROUND_SHARE = 0.9  # of an average queue
 MOST_TILES_OFFERED = 2**18  # by one rank in one round, which bounds the messages
-FIRST_BATCH = 8
+FIRST_BATCH = 8  # tiles, before their cost is known
+FIRST_SHARE = 32  # or this part of the largest batch, if that is more
+LEAST_SHARE = 64  # the same for every later batch
 
 
 def worth_dealing(waiting: NDArray[np.int64], tile_seconds: float) -> bool:
     """Not for a stage's first queues if they are even, nor while all have several rounds' work."""
     if tile_seconds == 0:
         return bool(np.ptp(waiting) > 1)
-    return bool(waiting.min() * tile_seconds < 4 * LONGEST_ROUND)
+    return bool(waiting.min() * tile_seconds < AMPLE_ROUNDS * LONGEST_ROUND)
 
 
 def offered(waiting: NDArray[np.int64]) -> NDArray[np.int64]:
@@ -51,7 +55,7 @@ def round_seconds(waiting: int, ranks: int, tile_seconds: float) -> float:
     """
     if ranks == 1:
         return LONGEST_ROUND
-    return min(max(0.9 * tile_seconds * waiting / ranks, SHORTEST_ROUND), LONGEST_ROUND)
+    return min(max(ROUND_SHARE * tile_seconds * waiting / ranks, SHORTEST_ROUND), LONGEST_ROUND)
 
 
 class Pace:
@@ -72,8 +76,8 @@ class Pace:
         if seconds_left < SHORTEST_CALL / 2 and not opens_round:
             return 0
         if self._seconds == 0:
-            return min(most, max(FIRST_BATCH, most // 32))
+            return min(most, max(FIRST_BATCH, most // FIRST_SHARE))
         # Half of what is left, since the next tiles may cost more than the last.
         seconds = seconds_left / 2 if seconds_left > 4 * SHORTEST_CALL else seconds_left
         # Without the floor, a call's fixed cost would pass for the tiles' and shrink them to one.
-        return min(most, max(1, most // 64, int(seconds * self._tiles / self._seconds)))
+        return min(most, max(1, most // LEAST_SHARE, int(seconds * self._tiles / self._seconds)))

@@ -1,5 +1,6 @@
 """The way from a requested output path to a finished file, on all ranks together."""
 
+import json
 import logging
 from pathlib import Path
 from typing import Any, Self
@@ -12,7 +13,7 @@ from finco_mpi.storage.checkpoint import Checkpoint, Group
 from finco_mpi.storage.claim import Claim
 from finco_mpi.storage.draft import open_draft
 from finco_mpi.storage.files import unique_name
-from finco_mpi.storage.identity import describe_differences
+from finco_mpi.storage.identity import as_json, describe_differences
 from finco_mpi.storage.result import open_result
 from finco_mpi.storage.trajectory_writer import write_trajectories
 from finco_mpi.storage.writer import Outcome, write_outcome
@@ -28,7 +29,7 @@ class Destination:
         self, world: Communicator, run: Run, output: Path, *, resume: bool, overwrite: bool
     ) -> None:
         self._world, self._run, self._resume, self._overwrite = world, run, resume, overwrite
-        self._settings = resolved_settings(run)
+        self._settings = _deciding_settings(run)
         self._claim = Claim(output)
         self._checkpoint = Checkpoint(self._claim.folder, self._claim.confirm)
         self.is_complete = False  # a resumed run may find that its result is already there
@@ -88,5 +89,13 @@ class Destination:
         if not self._resume:
             raise InputError(f"{output} already exists: {remedy}")
         with open_result(output) as result:
-            if differences := describe_differences(result.settings, self._settings):
+            # Through its problem, since an older file lacks the keys that have been added.
+            saved = json.loads(as_json(_deciding_settings(result.problem)))
+            if differences := describe_differences(saved, self._settings):
                 raise InputError(f"{output} holds a different run ({differences}): {remedy}")
+
+
+def _deciding_settings(run: Run) -> dict[str, Any]:
+    """All but the units of display, which change no number."""
+    settings = resolved_settings(run)
+    return settings | {"output": settings["output"] | {"units": None}}

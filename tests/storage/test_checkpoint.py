@@ -2,14 +2,16 @@
 
 import contextlib
 import shutil
+from dataclasses import replace
 from pathlib import Path
 
+import numpy as np
 import pytest
 
 import finco_mpi
 from finco_mpi import FincoError, InputError, Stopped, parse_run
 from tests.support.commands import assert_same_result
-from tests.support.quadrature import RUN_FILE, Quadrature
+from tests.support.quadrature import RUN_FILE, Quadrature, exact
 
 pytestmark = pytest.mark.usefixtures("quadrature", "folder")
 
@@ -121,3 +123,35 @@ def test_a_file_that_appears_meanwhile_is_not_replaced(monkeypatch):
     with pytest.raises(FincoError, match="appeared during the run"):
         run()
     assert Path("out.h5").read_bytes() == b""
+
+
+@pytest.mark.parametrize(
+    ("part", "change"),
+    [("output", {"times": [1.0, 2.0]}), ("initial", {"position": 0.0}), ("system", {"mass": 3})],
+)
+def test_a_problem_changed_in_python_is_another_run(part, change):
+    problem = parse_run(RUN_FILE)
+    changed = replace(problem, **{part: replace(getattr(problem, part), **change)})
+    run()
+    with pytest.raises(InputError, match="different run"):
+        finco_mpi.run(changed, "out.h5", resume=True)
+    with finco_mpi.run(changed, "out.h5", overwrite=True) as result:
+        assert abs(result.psi - exact(changed)).max() < 1e-9
+        assert abs(result.psi - exact(result.problem)).max() < 1e-9
+
+
+def test_resuming_notices_a_changed_table():
+    x = np.linspace(-40, 60, 101)
+    table = 'system.tables.V={file="v.dat", units=["bohr", "hartree"]}', "system.potential=V(x)"
+    np.savetxt("v.dat", np.column_stack([x, x**2 / 1000]))
+    run(*table)
+    run(*table, resume=True)
+    np.savetxt("v.dat", np.column_stack([x, x**2 / 1001]))
+    with pytest.raises(InputError, match=r"different run \(system\.tables\.V"):
+        run(*table, resume=True)
+
+
+def test_a_file_of_the_first_format_counts_as_complete():
+    shutil.copy(Path(__file__).with_name("format-1.h5"), "out.h5")
+    with finco_mpi.run(parse_run(RUN_FILE), "out.h5", resume=True) as result:
+        assert result.program_version == "0.1.0"
