@@ -110,7 +110,7 @@ def example(name: str | None) -> None:
 @click.option("-o", "--output", type=PATH, help="Picture.  [default: RESULT_FILE's name, .png]")
 def plot(result_file: Path, output: Path | None) -> None:
     """Draw the density at each time, or else the result's curves, as PNG, PDF or SVG."""
-    from finco_mpi.observing import overview
+    from finco_mpi.plots.named import overview
     from finco_mpi.plots.saving import save_figure
     from finco_mpi.storage.claim import refuse_same_file
     from finco_mpi.storage.result import open_result

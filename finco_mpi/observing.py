@@ -3,7 +3,6 @@
 import os
 from collections.abc import Iterable
 from pathlib import Path
-from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -17,16 +16,12 @@ from finco_mpi.observables.harmonics import acceleration, field_frequency, harmo
 from finco_mpi.observables.spectra import absorption_spectrum, spectrum
 from finco_mpi.problem.model import Run
 from finco_mpi.problem.output import Units
-from finco_mpi.storage.layout import QUANTITY_AXES
+from finco_mpi.storage.layout import ON_X
 from finco_mpi.storage.result import Result
 from finco_mpi.symbolic.spelling import suggestion
 from finco_mpi.symbolic.units import ENERGY, read_quantity
 from finco_mpi.work import Table
 
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
-
-ON_X = ("psi", "projection", "density")
 OVER_TIME = ("autocorrelation", "acceleration", "population")
 EITHER = (*ON_X, *OVER_TIME, "means", "spectrum", "absorption", "harmonics", "momentum", "fit")
 PICTURES = ("carpet", "husimi", "animation")
@@ -58,9 +53,10 @@ def observe(
 
         animate(Profiles.in_position(result, display), path)
     else:
+        from finco_mpi.plots.named import picture
         from finco_mpi.plots.saving import save_figure
 
-        save_figure(_figure(result, what, display, start), path)
+        save_figure(picture(result, what, display, start), path)
 
 
 def observe_fit(run: Run, path: Path, unit: str | None) -> None:
@@ -75,16 +71,6 @@ def observe_fit(run: Run, path: Path, unit: str | None) -> None:
     from finco_mpi.plots.saving import save_figure
 
     save_figure(plot_fit(run, display), path)
-
-
-def overview(result: Result) -> "Figure":
-    """The density or, if nothing lies on x, all the result's quantities against time."""
-    from finco_mpi.plots.curves import plot_over_time
-    from finco_mpi.plots.density import plot_density
-
-    if any("x" in QUANTITY_AXES[name] for name in result.arrays):
-        return plot_density(result)
-    return plot_over_time(result, Display.of(result.units), list(result.arrays))
 
 
 def usual_suffix(what: str) -> str:
@@ -153,39 +139,8 @@ def _columns(result: Result, what: str) -> Table:
         case "acceleration":
             return {"t": result.t, what: acceleration(result)}
         case "population":
-            return tables.over_time(result, _populations(result))
+            return tables.over_time(result, tables.population_names(result))
         case "spectrum":
             lines = spectrum(result)
             return {"energy": lines.energy, "intensity": lines.intensity}
     return {"t": result.t, "trajectory_count": result.trajectory_count} | result.diagnostics
-
-
-def _figure(result: Result, what: str, display: Display, start: float | None) -> "Figure":
-    from finco_mpi.plots import carpet, curves, density, husimi, spectra
-    from finco_mpi.plots.profiles import Profiles
-
-    match what:
-        case "means":
-            return curves.plot_means(result, display)
-        case "autocorrelation" | "acceleration":
-            return curves.plot_over_time(result, display, [what])
-        case "population":
-            return curves.plot_over_time(result, display, _populations(result))
-        case "spectrum":
-            return spectra.plot_levels(result, display)
-        case "absorption":
-            return spectra.plot_absorption(result, display, absorption_spectrum(result, start))
-        case "harmonics":
-            return spectra.plot_harmonics(result, display)
-        case "momentum":
-            return density.plot_profiles(Profiles.in_momentum(result, display))
-        case "husimi":
-            return husimi.plot_husimi(result, display)
-        case "carpet":
-            return carpet.weave(Profiles.in_position(result, display))
-    name = "psi" if what == "density" and "psi" in result.arrays else what
-    return density.plot_profiles(Profiles.in_position(result, display, name))
-
-
-def _populations(result: Result) -> list[str]:
-    return ["population", *({"adiabatic_population"} & result.arrays.keys())]

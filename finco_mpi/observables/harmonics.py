@@ -1,6 +1,7 @@
 """The dipole acceleration of a driven packet, and the light that it emits."""
 
 from math import pi
+from typing import Any
 
 import numpy as np
 
@@ -66,13 +67,15 @@ def field_frequency(result: Result) -> float:
     t = np.linspace(0, result.t.max(), FIELD_SAMPLES)
     # Off the centre, since a field may vanish there by symmetry.
     start = dict(zip(run.system.variables, run.initial.positions, strict=True))
-    place = start | {"x": run.initial.position + run.initial.position_spread, "t": t}
+    place: dict[str, Any] = start | {
+        "x": run.initial.position + run.initial.position_spread,
+        "t": t,
+    }
     entries = [entry for row in run.system.matrix for entry in row if "t" in entry.variables]
     drives = [part.evaluate(place).real + 0 * t for e in entries for part in (e, e.derivative())]
     drive = np.nan_to_num(max(drives, key=np.ptp))
-    # The rate of change, so that a constant does not pass for the carrier.
-    frequency, power = _power(np.gradient(drive, t), t[-1])
-    lines = Spectrum.with_peaks(frequency[1:], power[1:] / frequency[1:], 0.0)
+    steady = np.average(drive, weights=np.hanning(len(t)))
+    lines = Spectrum.with_peaks(*_power(drive - steady, t[-1]), 0.0)
     if not len(lines.peak_energy):
         raise InputError("system.potential: it does not oscillate in t, so it has no harmonics.")
     return float(lines.peak_energy[lines.peak_height.argmax()])
@@ -81,4 +84,5 @@ def field_frequency(result: Result) -> float:
 def _power(signal: Reals, span: float) -> tuple[Reals, Reals]:
     step, points = span / (len(signal) - 1), OVERSAMPLING * len(signal)
     amplitude = step * np.fft.rfft(signal * np.hanning(len(signal)), points)
-    return np.asarray(2 * pi * np.fft.rfftfreq(points, step), float), abs(amplitude) ** 2
+    frequency = 2 * pi * np.fft.rfftfreq(points, step)
+    return np.asarray(frequency, float), np.asarray(abs(amplitude) ** 2, float)

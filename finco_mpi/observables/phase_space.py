@@ -51,7 +51,7 @@ class PhaseSpace:
 
     def _density(self, psi: Complexes) -> Reals:
         amplitude = np.fft.fftshift(np.fft.fft(psi, self._points), axes=-1)[..., self._kept]
-        return abs(self._step * amplitude) ** 2 / (2 * pi * self._hbar)
+        return np.asarray(abs(self._step * amplitude) ** 2 / (2 * pi * self._hbar), float)
 
     def _check_projection(self, t: Reals, psi: Complexes, whole: bool) -> None:
         cut = frames.is_cut((abs(psi) ** 2).sum(axis=1))

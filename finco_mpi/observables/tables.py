@@ -8,14 +8,14 @@ from finco_mpi.observables import frames
 from finco_mpi.observables.display import Display, heading
 from finco_mpi.observables.phase_space import PhaseSpace
 from finco_mpi.problem.model import Run
-from finco_mpi.storage.layout import QUANTITY_AXES
+from finco_mpi.storage.layout import ON_X
 from finco_mpi.storage.result import Result
 from finco_mpi.work import Table
 
 
 def on_x(result: Result, names: Sequence[str] = ()) -> Iterator[Table]:
     """One piece for each time. By default all that lies on x or, if nothing does, all the rest."""
-    names = names or [name for name in result.arrays if "x" in QUANTITY_AXES[name]]
+    names = names or [name for name in result.arrays if name in ON_X]
     if not names:
         yield over_time(result, list(result.arrays))
         return
@@ -47,6 +47,10 @@ def fits(run: Run, display: Display) -> Iterator[Table]:
             heading("fit", energy): table.fit(table.x).real / energy.size,
             "is_fitted": (table.fitted[0] <= table.x) & (table.x <= table.fitted[1]),
         }
+
+
+def population_names(result: Result) -> list[str]:
+    return ["population", *({"adiabatic_population"} & result.arrays.keys())]
 
 
 def over_time(result: Result, names: Sequence[str]) -> Table:

@@ -20,6 +20,8 @@ LABELS = {
 }
 DERIVED = {"autocorrelation": autocorrelation, "acceleration": acceleration}  # also found from ψ
 FEW_TIMES = 12  # up to here, each time gets a dot
+FAINT = 0.01  # of the largest population: too little to see on an even scale
+NARROWEST = 1e-3  # of a value: the least range of its axis, so that rounding looks flat
 
 
 def plot_over_time(result: Result, display: Display, names: list[str]) -> Figure:
@@ -37,6 +39,9 @@ def plot_means(result: Result, display: Display) -> Figure:
     for axes, (name, values) in zip(panels, means.items(), strict=True):
         unit = units.get(name, Unit())
         _draw(axes, result, display, values / unit.size, color=style.BLUE)
+        middle = np.mean(values) / unit.size
+        axes.update_datalim([(0, middle * (1 + side * NARROWEST)) for side in (-1, 1)], False)
+        axes.ticklabel_format(axis="y", useOffset=False)
         axes.set_ylabel(name if name == "norm" else style.labelled(name, unit))
     return _finished(figure, result)
 
@@ -56,8 +61,11 @@ def draw_quantity(axes: Axes, result: Result, display: Display, name: str) -> No
         label = f"surface {surface}" if len(own) > 1 else style.method_title(result)
         _draw(axes, result, display, curve, color=style.surface_colour(surface), label=label)
     axes.set_ylabel(LABELS[name])
-    if name != "acceleration":
-        axes.set_ylim(bottom=0)
+    peaks = np.nan_to_num(own).max(axis=1)
+    if len(own) > 1 and 0 < peaks.min() < FAINT * peaks.max():  # as after a weak pulse
+        axes.set(yscale="log", ylim=(FAINT * peaks.min(), 2 * peaks.max()))
+    elif name != "acceleration":
+        axes.set_ylim(0, 1.05 * peaks.max() or 1)
     if len(axes.lines) > 1:
         axes.legend(frameon=False, fontsize=9)
 

@@ -17,7 +17,10 @@ def plot_fit(run: Run, display: Display) -> Figure:
     panels = figure.subplots(2, len(tables), sharex="col", squeeze=False, height_ratios=(2, 1))
     for (name, table), (above, below) in zip(tables.items(), panels.T, strict=True):
         low, high = table.fitted
-        inside, x = (low <= table.x) & (table.x <= high), np.linspace(*table.x[[0, -1]], POINTS)
+        inside, x = (
+            (low <= table.x) & (table.x <= high),
+            np.linspace(table.x[0], table.x[-1], POINTS),
+        )
         rows = table.x / length.size, table.values / energy.size
         above.plot(*rows, "o", color="0.5", ms=2.5, label="table")
         above.set_ylim(above.get_ylim())  # far from the packet, the fit may go anywhere

@@ -16,6 +16,7 @@ QUANTITY_AXES: dict[str, tuple[str, ...]] = {
     "population": ("surface",),
     "adiabatic_population": ("surface",),
 }
+ON_X = tuple(name for name, axes in QUANTITY_AXES.items() if "x" in axes)
 COMPLEX_QUANTITIES = ("psi", "projection", "autocorrelation")
 
 # Every other group at the root is one of the method's tables.

@@ -10,7 +10,7 @@ import finco_mpi
 from finco_mpi import InputError, observe, report
 from finco_mpi.observables.energy import initial_energy
 from finco_mpi.observables.phase_space import PhaseSpace
-from finco_mpi.observing import overview
+from finco_mpi.plots.named import overview
 from tests.support.commands import finco
 
 FS, ANGSTROM = 41.341373, 1.8897261
@@ -143,9 +143,9 @@ def test_observables_in_two_coordinates(folder):
 @pytest.mark.parametrize(
     ("text", "names"),
     [
-        (TYPED, "psi density momentum husimi carpet means autocorrelation spectrum absorption"),
-        (RABI, "psi momentum husimi carpet population acceleration"),
-        (TWO_MODES, "projection density husimi carpet means spectrum"),
+        (TYPED, "density momentum means autocorrelation spectrum absorption"),
+        (RABI, "husimi carpet population acceleration"),
+        (TWO_MODES, "projection carpet"),
     ],
     ids=["typed units", "two surfaces", "two coordinates"],
 )
