@@ -150,7 +150,7 @@ class Sums:
         held /= abs(part.landed.ends.xi_prime[kept]) ** 2 * part.area[kept]
         unit = 4 * np.pi * ends.gamma  # the area of the plane of ξ that one state takes
         return {
-            "kept_probability": count(part.frames[kept], held * unit),
+            "kept_probability": count(part.frames[kept], np.asarray(unit * held)),
             "failed_probability": count(frames, unit * lost),
         }
 

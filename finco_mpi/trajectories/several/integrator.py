@@ -18,6 +18,7 @@ from finco_mpi.trajectories.steering import Control
 from finco_mpi.trajectories.stepper import GOAL, NOBODY, SEAT
 
 SPARE_TANGENTS = 1  # beyond one for each coordinate
+LAXEST_PROBE = 1e-7  # keeps a step to 2.5 radians of any mode, as unwrapping the phase needs
 
 
 @dataclass(eq=False)
@@ -80,13 +81,14 @@ class Integrator:
         program, count = program_for(system), len(self.gammas)
         units = np.column_stack([2 * self.gammas, 0.5 / self.gammas]).ravel()
         # Irregular phases keep the probe from being orthogonal to a mode, whatever the symmetry.
-        probe = np.exp(1j * np.arange(2 * count) ** 2) / np.sqrt(2 * count * units)
+        probe = np.exp(1j * np.arange(2 * count) ** 2) / np.sqrt(units)
+        probe *= max(1, tolerance / LAXEST_PROBE)
         step, phase, matrices = range(program.size, program.size + 3)
         carried = [*range(0, (2 * count + 2) * ROWS, ROWS), phase, *program.logarithms]
         self.table = Table(
             program.new_table(2 + 3 * count**2 + 2 * count * (count + SPARE_TANGENTS)),
-            program.tape._replace(blocks=program.tape.blocks[:2]),
-            program.tape._replace(blocks=program.tape.blocks[1:]),
+            program.tape._replace(blocks=program.tape.blocks[:2]).linked(),
+            program.tape._replace(blocks=program.tape.blocks[1:]).linked(),
             probe,
             units,
             np.array(program.exponents, np.int64),
@@ -135,8 +137,10 @@ class Integrator:
         swarm.tangents = np.ascontiguousarray(swarm.tangents)
         flat = swarm.tangents.reshape(rows, 2 * count * tangents)
         queue = Queue(swarm.states, flat, swarm.force, swarm.status, goals, seats, np.zeros(1, int))
-        numbers = gammas[0], stray, 2 * self.gammas[0], self.frequency, self.tolerance
-        control = Control(leg.value, *map(float, numbers))
+        metric = 2 * self.gammas[0]
+        control = Control(
+            leg.value, gammas[0], float(stray), metric, self.frequency, self.tolerance
+        )
         followed = count - first if tangents >= count else 0
         rounds = 1 + TERMS_A_CALL // (len(self.table.motion.terms) * (1 + tangents))
         while queue.following[0] < rows or seats["row"].max() != NOBODY:

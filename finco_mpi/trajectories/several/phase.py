@@ -7,15 +7,14 @@ half-plane. They need no exchange of rows, and their principal arguments add up 
 Arguments other than `size` name rows of the table, where a matrix is stored column by column.
 """
 
-import cmath
 import math
 from typing import Any
 
 from finco_mpi.arrays import Reals
-from finco_mpi.kernels.functions import reciprocal
+from finco_mpi.kernels.functions import phase, reciprocal
 from finco_mpi.kernels.jit import helper
-from finco_mpi.kernels.lanes import LANES, spread
-from finco_mpi.kernels.series import get, load, multiply_add, put, store
+from finco_mpi.kernels.lanes import spread
+from finco_mpi.kernels.series import load, multiply_add, store
 
 
 @helper
@@ -31,22 +30,21 @@ def write_xi(w: Any, out: int, tangents: int, gammas: Reals, size: int) -> None:
 
 
 @helper
-def add_turn(w: Any, phase: int, old: int, new: int, product: int, size: int) -> None:
-    """Add to the row `phase` the turn from the matrix `old`, which is spoiled, to `new`."""
+def add_turn(w: Any, total: int, old: int, new: int, product: int, size: int) -> None:
+    """Add to the row `total` the turn from the matrix `old`, which is spoiled, to `new`."""
     for row in range(old, old + size * size):
         store(w, row, load(w, row).conjugate())
     for j in range(size):
         for i in range(size):
-            total = spread(0j)
+            entry = spread(0j)
             for k in range(size):
-                total = multiply_add(
-                    load(w, old + size * i + k), load(w, new + size * j + k), total
+                entry = multiply_add(
+                    load(w, old + size * i + k), load(w, new + size * j + k), entry
                 )
-            store(w, product + size * j + i, total)
+            store(w, product + size * j + i, entry)
     for k in range(size):
         pivot = product + size * k + k
-        for lane in range(LANES):
-            put(w, phase, lane, get(w, phase, lane) + cmath.phase(get(w, pivot, lane)))
+        store(w, total, load(w, total) + phase(load(w, pivot)))
         inverse = -reciprocal(load(w, pivot))
         for column in range(pivot + size, product + size * size, size):
             factor = load(w, column) * inverse
