@@ -17,6 +17,7 @@ from finco_mpi.parallel.stopping import DEFAULT_CHECKPOINT_INTERVAL, Stopped, Wa
 from finco_mpi.version import VERSION
 
 FAILED, BAD_INPUT, STOPPED = 1, 2, 75
+RARE_COLLECTIONS = 50_000  # new objects between two: imports make many, and little garbage
 
 PATH = click.Path(path_type=Path, readable=False)
 
@@ -195,6 +196,7 @@ def doctor() -> None:
 
 def main(arguments: list[str] | None = None) -> NoReturn:
     limit_threads()
+    gc.set_threshold(RARE_COLLECTIONS)
     log = logging.getLogger("finco_mpi")
     log.addHandler(logging.StreamHandler())
     log.setLevel(logging.INFO if _is_first_process() else logging.WARNING)

@@ -2,6 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Iterator
+from math import inf
 from typing import Any
 
 import numpy as np
@@ -11,10 +12,13 @@ from finco_mpi.observables.display import heading
 from finco_mpi.storage.identity import as_json
 from finco_mpi.storage.layout import axes_of
 from finco_mpi.storage.result import Result
+from finco_mpi.work import Table
 
-HEADLINE_DIAGNOSTICS = ("norm", "error_estimate", "transmission", "reflection")
+HEADLINE_DIAGNOSTICS = ("norm", "error_estimate", "transmission", "reflection", "junction_share")
 MOST_TIMES_LISTED = 6  # beside one warning
 MOST_ROWS_LISTED = 24  # of a method's table; `finco observe` writes longer ones
+LIKELIEST_LISTED = 3  # routes at each time
+LINE_WIDTH = 120  # a wider table goes on below
 
 Columns = dict[str, list[str]]
 
@@ -22,7 +26,7 @@ Columns = dict[str, list[str]]
 def summary(result: Result) -> str:
     """One line for each time, then the warnings."""
     names = [name for name in HEADLINE_DIAGNOSTICS if name in result.diagnostics]
-    return "\n".join([_table(_main_columns(result, names)), *_warning_lines(result)])
+    return "\n".join([_table(_main_columns(result, names), inf), *_warning_lines(result)])
 
 
 def details(result: Result) -> str:
@@ -52,9 +56,10 @@ def details(result: Result) -> str:
         errors = {name: _numbers(values, 3) for name, values in result.reference.errors.items()}
         blocks.append("Errors against the reference:\n" + _table(_time_column(result) | errors))
     for name, table in result.tables.items():
-        if 0 < len(table["t"]) <= MOST_ROWS_LISTED:
-            cells = {column: _numbers(values, 5) for column, values in table.items()}
-            blocks.append(f"{name.capitalize()}, in atomic units:\n{_table(cells)}")
+        if len(rows := _rows_to_list(table)):
+            cells = {column: _numbers(values[rows], 5) for column, values in table.items()}
+            count = f"{len(rows)} of {len(table['t'])} rows"
+            blocks.append(f"{name.capitalize()}, {count}, in atomic units:\n{_table(cells)}")
     if result.dropped:
         counts = {cause: _counts(values) for cause, values in result.dropped.items()}
         blocks.append("Dropped trajectories:\n" + _table(_time_column(result) | counts))
@@ -72,6 +77,16 @@ def warning_messages(result: Result) -> list[str]:
 
 def ranks_phrase(ranks: int) -> str:
     return "1 rank" if ranks == 1 else f"{ranks} ranks"
+
+
+def _rows_to_list(table: Table) -> NDArray[np.intp]:
+    """All of a short table, the likeliest of each time if there are probabilities, or none."""
+    t = table["t"]
+    if "probability" not in table:
+        return np.arange(len(t) if len(t) <= MOST_ROWS_LISTED else 0)
+    order = np.lexsort((-table["probability"], t))
+    place = np.arange(len(t)) - np.searchsorted(t[order], t[order])
+    return order[place < LIKELIEST_LISTED]
 
 
 def _warning_lines(result: Result) -> list[str]:
@@ -114,12 +129,20 @@ def _counts(values: NDArray[np.int64]) -> list[str]:
     return [f"{value:,}" for value in values]
 
 
-def _table(columns: Columns) -> str:
-    padded = []
-    for title, cells in columns.items():
-        width = max(map(len, [title, *cells]))
-        padded.append([cell.rjust(width) for cell in [title, *cells]])
-    return "\n".join("  ".join(row) for row in zip(*padded, strict=True))
+def _table(columns: Columns, line_width: float = LINE_WIDTH) -> str:
+    """Every part of a table that is too wide begins with the first column."""
+    first, *others = (_padded([title, *cells]) for title, cells in columns.items())
+    parts = [first]
+    for column in others:
+        if len(parts[-1][0]) + 2 + len(column[0]) > line_width:
+            parts.append(first)
+        parts[-1] = [f"{line}  {cell}" for line, cell in zip(parts[-1], column, strict=True)]
+    return "\n\n".join("\n".join(part) for part in parts)
+
+
+def _padded(cells: list[str]) -> list[str]:
+    width = max(map(len, cells))
+    return [cell.rjust(width) for cell in cells]
 
 
 def _setting_lines(key: str, value: Any) -> Iterator[str]:

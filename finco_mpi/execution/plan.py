@@ -70,8 +70,9 @@ def _stoppably(build: Callable[[Run], Method], run: Run, watch: Watch) -> Method
 
 def _build_reference(run: Run) -> Method:
     from finco_mpi.methods.grid.method import SplitOperator
+    from finco_mpi.methods.mixture import Mixture
 
-    return SplitOperator(run)
+    return Mixture(run, SplitOperator) if run.initial.mixture else SplitOperator(run)
 
 
 def _series(name: str, method: Method, run: Run, keeps_trajectories: bool) -> Series:

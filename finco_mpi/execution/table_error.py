@@ -6,7 +6,6 @@ from math import hypot
 
 import numpy as np
 
-from finco_mpi.estimates.trust import WARN_ABOVE
 from finco_mpi.problem.model import Run
 from finco_mpi.problem.table_error import table_error
 from finco_mpi.storage.writer import Frames
@@ -14,8 +13,8 @@ from finco_mpi.work import Frame
 
 SAMPLED_TIMES = 9  # the error grows almost evenly, so the times between are interpolated
 WARNING = (
-    f"do not trust the phases: with the uncertainty of the tables' fits, the estimated error is "
-    f"above {WARN_ABOVE}. Look at `finco observe fit`; give denser or more precise rows, or ask "
+    "do not trust the phases: with the uncertainty of the tables' fits, the estimated error is "
+    "above {}. Look at `finco observe fit`; give denser or more precise rows, or ask "
     "for a shorter time."
 )
 
@@ -24,6 +23,8 @@ def with_table_error(run: Run, frames: Frames) -> Iterator[tuple[float, Frame]]:
     if not run.system.tables:
         yield from frames
         return
+    from finco_mpi.estimates.trust import WARN_ABOVE  # here, since it loads the kernels
+
     times = np.linspace(0, run.output.times.max(), SAMPLED_TIMES)
     errors = [table_error(run, float(t)) for t in times]
     for t, frame in frames:
@@ -34,5 +35,5 @@ def with_table_error(run: Run, frames: Frames) -> Iterator[tuple[float, Frame]]:
         whole = hypot(own, added)
         is_to_blame = added > WARN_ABOVE or own <= WARN_ABOVE < whole
         diagnostics = frame.diagnostics | {"table_error": added, "error_estimate": whole}
-        warnings = (*frame.warnings, WARNING) if is_to_blame else frame.warnings
+        warnings = (*frame.warnings, WARNING.format(WARN_ABOVE)) if is_to_blame else frame.warnings
         yield t, replace(frame, diagnostics=diagnostics, warnings=warnings)

@@ -42,6 +42,11 @@ class Stored:
                 f"{purpose} needs the trajectories of {' or '.join(methods)}, and {result.source} "
                 f'was made by {result.method}. Run with method.name = "{methods[0]}".'
             )
+        if "routes" in result.tables and not result.has_trajectories:
+            raise InputError(
+                f"{purpose} needs stored trajectories, and {result.source} went through junctions. "
+                'Its branches are the rows of result.tables["routes"].'
+            )
         result.trajectory_rows(time_index)
         return cls(result, time_index)
 
