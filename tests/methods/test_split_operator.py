@@ -9,7 +9,7 @@ from finco_mpi.examples import example_text
 from finco_mpi.methods.grid import passes
 from finco_mpi.methods.grid.axes import EvenAxis
 from finco_mpi.methods.grid.method import SplitOperator, propagate
-from finco_mpi.methods.grid.plan import Plan
+from finco_mpi.methods.grid.plan import Absorbers, Plan
 from finco_mpi.methods.grid.stepper import Stepper
 from finco_mpi.problem.model import Reference
 from finco_mpi.runfile import make_run, parse_run
@@ -80,7 +80,7 @@ def test_the_box_follows_a_resonantly_driven_packet():
 def test_steps_are_of_fourth_order_in_a_field():
     run = problem("x^2 / 2 - x * sin(t)", (0, 0, 0.5), 4, (-8, 8))
     axis, errors = EvenAxis((-12, 12), 96), []
-    stepper = Stepper(run.system, Plan((axis,), ((0, 0),), step=1))
+    stepper = Stepper(run.system, Plan((axis,), (Absorbers(),), step=1))
     for steps in (16, 32):
         state = stepper.start(run.initial)
         stepper.advance(state, 0, 4 / steps, steps)

@@ -11,14 +11,14 @@ from finco_mpi.methods.grid.axes import EvenAxis
 from finco_mpi.methods.grid.box import Extent, find_end
 from finco_mpi.methods.grid.cuts import Cut, surfaces_at
 from finco_mpi.methods.grid.mesh import Mesher
-from finco_mpi.methods.grid.plan import Plan
+from finco_mpi.methods.grid.plan import Absorbers, Plan
 from finco_mpi.problem.model import InitialState, Run
 from finco_mpi.problem.normalisation import landmarks
 from finco_mpi.problem.packet import BULK
 
 _STEP_PHASE = 5.0  # radians of the fastest part in one step
 _STEP_CHANGE = 1.0  # radians of the force along its path in one step
-_ABSORBER_STEPS = 24  # that the fastest part takes to cross an absorber
+_ABSORBER_STEPS = 12  # that the fastest part takes to cross an absorber
 _TAIL_ENERGY = 3.0  # times the bulk's: a fainter tail far up a wall would set the whole grid
 _CEILING = 1e6  # times the highest kinetic energy
 _MESH_TOLERANCE = 1e-4  # the loosest, since a thin barrier costs only a few elements
@@ -41,7 +41,7 @@ class Needs:
 
     cut: Cut
     box: tuple[float, float]
-    absorbers: tuple[float, float]
+    widths: tuple[float, float]  # of its absorbers
     energy: float
     momentum: float
     wavenumber: float  # the highest, once the potential has scattered the wave
@@ -60,7 +60,7 @@ class Needs:
 
     @property
     def absorbing_step(self) -> float:
-        width = min((width for width in self.absorbers if width), default=inf)
+        width = min((width for width in self.widths if width), default=inf)
         return width * self.cut.mass / (self.momentum * _ABSORBER_STEPS)
 
 
@@ -135,7 +135,7 @@ class Planner:
         under = initial.position + initial.position_spread * np.array([-0.7, 0.3, 1.1])
         longest = min(first.cut.field_time(under) / 2, *(need.absorbing_step for need in needs))
         step = min(longest, *(need.split_step for need in needs))
-        absorbers = tuple(need.absorbers for need in needs)
+        absorbers = tuple(Absorbers(need.widths, need.momentum / need.cut.mass) for need in needs)
         even = Plan(axes, absorbers, step / shortening, least_steps=1 + effort.level)
         if len(axes) > 1:
             return even, None
@@ -158,7 +158,7 @@ class Planner:
             for number in range(len(ranges)):
                 cut = Cut(self.system, number, ranges, float(self.times[-1]))
                 needs.append(need := self._needs_along(cut, number, effort))
-                ranges[number] = need.box[0] + need.absorbers[0], need.box[1] - need.absorbers[1]
+                ranges[number] = need.box[0] + need.widths[0], need.box[1] - need.widths[1]
         return needs
 
     def _needs_along(self, cut: Cut, number: int, effort: Effort) -> Needs:
@@ -194,11 +194,11 @@ class Planner:
         points = wish.points or even_points(first.points * length / (first.box[1] - first.box[0]))
         left, right = (
             0.0 if end in self.system.domain else min(width, length / 4)
-            for end, width in zip(box, automatic.absorbers[0], strict=True)
+            for end, width in zip(box, automatic.absorbers[0].widths, strict=True)
         )
         chosen = Plan(
             (EvenAxis(box, points, self._touches_wall(box)), *others),
-            ((left, right), *automatic.absorbers[1:]),
+            (automatic.absorbers[0]._replace(widths=(left, right)), *automatic.absorbers[1:]),
             wish.step or automatic.step,
         )
         wider = min(box[0], first.box[0]), max(box[1], first.box[1])

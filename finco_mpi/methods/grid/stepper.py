@@ -25,6 +25,7 @@ _KICKS = np.array([*_B, 1 - 2 * sum(_B), *_B[::-1]])
 _FLIGHTS = np.array([*_A, 0.5 - sum(_A), 0.5 - sum(_A), *_A[::-1]])
 _KICK_TIMES = np.append(0, np.cumsum(_FLIGHTS))
 _ABSORBER_POLE = 2.62206  # of Manolopoulos's transmission-free absorbing potential
+_FAST_DECAY = 12.0  # e-folds of the fastest wave on its way through an absorber
 _RIM = 2  # points at an end of the box, where ψ should have died away
 _STEPS_UNWATCHED = 8  # too few for a wave to cross the rim or the highest momenta unseen
 
@@ -125,13 +126,16 @@ class Stepper:
 
     def advance(self, state: State, time: float, step: float, count: int) -> None:
         """Take equal steps."""
+        if not count:
+            return
+        # Some flights run backwards in time, so the absorbers act only between whole steps.
+        half, whole = (self._damping(duration) for duration in (step / 2, step))
         for n in range(count):
-            # Some flights run backwards in time, so the absorbers act only between whole steps.
-            self._absorb(state, step if n else step / 2)
+            self._absorb(state, whole if n else half)
             state.wave = self._step(state.wave, time + n * step, step)
             if (count - 1 - n) % _STEPS_UNWATCHED == 0:
                 self._watch(state)
-        self._absorb(state, step / 2 * bool(count))
+        self._absorb(state, half)
 
     def _step(self, wave: Complexes, time: float, step: float) -> Complexes:
         if self.plan.uses_levels and not self.system.is_driven:
@@ -152,23 +156,26 @@ class Stepper:
         durations = step * _KICKS.reshape(-1, *[1] * len(self.plan.axes))
         return evolution(durations * (self.potential.at(times) - self.basis.potential))
 
-    def _absorb(self, state: State, duration: float) -> None:
-        for number, rates in enumerate(self._absorption):
-            if not rates.any():
-                continue
-            damping = np.exp(-duration * rates)
+    def _damping(self, duration: float) -> dict[int, Reals]:
+        """For each coordinate that has an absorber."""
+        return {n: np.exp(-duration * w) for n, w in enumerate(self._absorption) if w.any()}
+
+    def _absorb(self, state: State, damping: dict[int, Reals]) -> None:
+        for number, factors in damping.items():
             if number == 0:
-                state.absorbed += density_matrix(state.wave) * (1 - damping**2)
-            np.moveaxis(state.wave, number + 1, -1)[...] *= damping
+                state.absorbed += density_matrix(state.wave) * (1 - factors**2)
+            state.wave.swapaxes(number + 1, -1)[...] *= factors
 
     def _absorber(self, number: int) -> Reals:
         axis, mass = self.plan.axes[number], self.system.masses[number]
-        rates = np.zeros(axis.points)
-        for end, width in zip(axis.box, self.plan.absorbers[number], strict=True):
+        rates, (widths, speed) = np.zeros(axis.points), self.plan.absorbers[number]
+        for end, width in zip(axis.box, widths, strict=True):
             if width:
                 depth = np.clip(1 - abs(axis.x - end) / width, 0, 1)
                 shape = 4 / (1 - depth) ** 2 + 4 / (1 + depth) ** 2 - 8
                 rates += (2 * pi / (width * _ABSORBER_POLE)) ** 2 / (2 * mass) * shape
+                # That alone stops a fast wave so late that one step can carry it through.
+                rates += 9 * _FAST_DECAY * speed / width * depth**8
         return rates
 
     def _watch(self, state: State) -> None:
@@ -179,7 +186,8 @@ class Stepper:
             clear = [rates == 0 for n, rates in enumerate(self._absorption) if n != number]
             inner = reduce(np.multiply.outer, clear, np.ones(()))[..., None]
             rims = wave[..., :_RIM] * inner, wave[..., -_RIM:] * inner
-            for end, width, rim in zip(axis.box, self.plan.absorbers[number], rims, strict=True):
+            widths = self.plan.absorbers[number].widths
+            for end, width, rim in zip(axis.box, widths, rims, strict=True):
                 if not (width or (number == 0 and end in self.system.domain)):
                     state.cramped[number] = max(state.cramped[number], np.linalg.norm(rim))
 
