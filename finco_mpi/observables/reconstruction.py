@@ -28,10 +28,13 @@ def reconstruct(
 ) -> Complexes:
     """ψ at `result.t[time_index]`, summed from the stored trajectories.
 
+    With carried modes it is the projection.
     `x` is any list of positions. `keep` has one Boolean for each stored trajectory of that time.
     `filters` replaces some of the thresholds sigma, nu and epsilon of a run that used them.
     """
-    stored = Stored.of(result, time_index, "Reconstructing ψ", "finco", "herman-kluk")
+    stored = Stored.of(
+        result, time_index, "Reconstructing ψ", "finco", "herman-kluk", with_modes=True
+    )
     positions = result.x if x is None else _positions(x)
     chosen = np.broadcast_to(True, stored.count) if keep is None else _choice(keep, stored.count)
     thresholds = None if filters is None else _thresholds(result, filters)

@@ -35,8 +35,16 @@ class Stored:
     time_index: int
 
     @classmethod
-    def of(cls, result: Result, time_index: int, purpose: str, *methods: str) -> "Stored":
+    def of(
+        cls, result: Result, time_index: int, purpose: str, *methods: str, with_modes: bool = False
+    ) -> "Stored":
         """Checked to come from one of the methods that serve the purpose."""
+        is_served = with_modes and result.method == "finco"
+        if len(result.problem.system.coordinates) > 1 and not is_served:
+            raise InputError(
+                f"{purpose} works in one coordinate, and {result.source} has several. "
+                "Read their columns with result.trajectories."
+            )
         if result.method not in methods:
             raise InputError(
                 f"{purpose} needs the trajectories of {' or '.join(methods)}, and {result.source} "
@@ -60,6 +68,8 @@ class Stored:
 
     @property
     def gamma(self) -> float:
+        if "gamma_f" not in self.result.diagnostics:  # one width served all times
+            return float(self.result.chosen_settings["gamma_f"])
         return float(self.result.diagnostics["gamma_f"][self.time_index])
 
     def pieces(self) -> Iterator[tuple[slice, Table]]:
@@ -71,7 +81,7 @@ class Stored:
         """FINCO's end points as they were when it summed them, but for the force."""
         states = np.zeros((len(piece["t"]), BRANCH), complex)
         for name, column in _STATE.items():
-            states[:, column] = piece[name]
+            states[:, column] = piece.get(name, 0)  # carried modes store no kinetic action
         return EndPoints(Batch(states, piece["status"].astype(np.int64)), self.gamma)
 
 

@@ -1,14 +1,19 @@
 """Submit the templates of jobs/ as they are; only their size is set on the command line."""
 
+import os
+import pty
 import re
+import subprocess
 from pathlib import Path
 
+import numpy as np
 import pytest
 
-from finco_mpi import open_result
+from finco_mpi import example_text, open_result
 from tests.support.commands import (
     BIN,
     END_TO_END_METHOD,
+    HANG_SECONDS,
     ROOT,
     WELL,
     Command,
@@ -130,3 +135,31 @@ def test_an_array_over_a_parameter(site, folder):
         with open_result(f"my sweep/k={k}.h5") as result:
             assert result.period == pytest.approx(2 * 3.14159265 / k**0.5)
             assert result.ranks == 2
+
+
+def test_a_bond_in_a_bath_on_two_nodes(site, folder):
+    Path("bath.toml").write_text(example_text("iodine-bath"))
+    short = "--set", "output.times=[3000]", "--set", "sampling.tolerance=0.02"
+    size = "--nodes=2 --ntasks-per-node=1"
+    job = submit(site, size, "multi-node.sbatch", "bath.toml", "together.h5", *short)
+    assert wait_for_exit(job) == 0, log(job)
+    finco("run", "bath.toml", "-o", "alone.h5", *short)
+    with open_result("together.h5") as together, open_result("alone.h5") as alone:
+        assert together.ranks == 2 and not together.warnings
+        assert np.trapezoid(together.density[0], together.x) == pytest.approx(1, abs=0.05)
+        for name, values in alone.arrays.items():
+            np.testing.assert_allclose(together.arrays[name], values, atol=1e-8, err_msg=name)
+
+
+def test_a_plain_run_in_an_interactive_shell_of_srun(folder):
+    Path("well.toml").write_text(WELL)
+    screen, terminal = pty.openpty()
+    typed = f"if [ -t 0 ]; then {BIN}/finco run -q well.toml; fi"  # the other shells stay idle
+    shell = ["srun", "-n", "4", "--pty", "bash", "-c", typed]
+    ends = dict.fromkeys(("stdin", "stdout", "stderr"), terminal)
+    status = subprocess.run(shell, timeout=HANG_SECONDS, **ends).returncode
+    os.close(terminal)
+    assert status == 0, os.read(screen, 4096)
+    os.close(screen)
+    with open_result("well.h5") as result:
+        assert result.ranks == 1

@@ -1,6 +1,7 @@
 """No work outlasts a stop. Each hang here would never end by itself."""
 
 import signal
+from functools import partial
 from pathlib import Path
 
 import pytest
@@ -9,8 +10,10 @@ from tests.support.commands import QuadratureRun, assert_same_result
 
 pytestmark = pytest.mark.usefixtures("free_packet")
 
+slow = partial(pytest.param, marks=pytest.mark.slow)
 
-@pytest.mark.parametrize("where", ["build", "tile", "between stages"])
+
+@pytest.mark.parametrize("where", ["tile", slow("build"), slow("between stages")])
 def test_sigterm_interrupts_endless_work(undisturbed, where):
     hanging = QuadratureRun(mishap={"what": f"hang in {where}", "tile": 20}).wait_for_pause()
     hanging.process.send_signal(signal.SIGTERM)

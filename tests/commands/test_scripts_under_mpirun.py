@@ -27,6 +27,7 @@ def script(*lines, status):
     return Command([*mpirun(2), sys.executable, "script.py"], PYTHONPATH=ROOT).finish(status)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("before", "after"),
     [
@@ -45,6 +46,7 @@ def test_a_rank_that_leaves_between_two_runs_is_missed():
     assert "rank 1 has ended" in ended.stderr
 
 
+@pytest.mark.slow
 def test_different_outputs_are_named_as_such():
     ended = script("finco_mpi.run('free.toml', f'{rank}.h5')", status=1)
     assert "the output was" in ended.stderr and "comm=MPI.COMM_SELF" in ended.stderr

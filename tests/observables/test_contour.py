@@ -1,4 +1,5 @@
 import numpy as np
+import pytest
 from scipy.special import ellipk
 
 import finco_mpi
@@ -10,6 +11,7 @@ def example(name, *overrides):
     return finco_mpi.parse_run(finco_mpi.example_text(name), overrides)
 
 
+@pytest.mark.slow
 def test_the_morse_contour_runs_between_two_ladders_of_branch_points():
     q0 = 8.15 + 0.1j
     contour = trace_contour(example("morse"), q0, 38.6)

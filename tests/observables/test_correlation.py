@@ -11,6 +11,7 @@ def test_autocorrelation_has_the_exact_phase(harmonic, small_pieces):
     np.testing.assert_allclose(autocorrelation(harmonic)[1:], exact, atol=2e-3)
 
 
+@pytest.mark.slow
 def test_main_peaks_of_finco_lie_on_the_morse_levels(solved):
     times = "output.periods={min=0, max=3, points=34}"
     lines, levels = spectrum(solved("morse", times, "sampling.tolerance=0.03")), morse_levels()
@@ -25,6 +26,7 @@ def test_the_autocorrelation_of_finco_finds_the_revival(solved):
     assert revived > 0.93 > first > 0.8 > second
 
 
+@pytest.mark.slow
 def test_the_revival_is_the_highest_return_of_a_long_run(solved):
     result = solved("morse", SPLIT, "output.periods={min=0, max=21, points=106}")
     late = result.t > result.period / 2

@@ -1,4 +1,5 @@
 import numpy as np
+import pytest
 
 from finco_mpi import find_branches
 from finco_mpi.observables.contour import trace_contour
@@ -30,6 +31,7 @@ def test_a_map_shows_the_weights_that_the_run_summed(morse, filtered):
             np.testing.assert_allclose(size, abs(weight[row]), rtol=0.02)
 
 
+@pytest.mark.slow
 def test_the_pictures_of_the_plane_show_their_data(morse, folder):
     plane = map_plane(morse, 1, around(9.6, 1.2), 16, real_time=True)
     branches = plot_branch_map(morse, 1, plane, find_branches(morse, 1), 1e-3)

@@ -101,3 +101,17 @@ def test_results_that_lack_the_data_are_refused(solved, harmonic):
             analyse(solved("harmonic", "output.times=0"), 0)
         with pytest.raises(InputError, match="made by split-operator"):
             analyse(solved("harmonic", exact.SPLIT, "output.times=0"), 0)
+
+
+@pytest.mark.slow
+def test_carried_modes_give_back_their_projection(solved):
+    result = solved(
+        "harmonic",
+        'system={coordinates=["x", "y"], potential="x^2 / 2 + y^2 + 0.1 * x * y"}',
+        "initial={q0=[2, 0], gamma=[0.5, 0.7]}",
+        "output.times=[2]",
+        "output.trajectories=true",
+    )
+    np.testing.assert_allclose(reconstruct(result, 0), result.projection[0], atol=1e-6)
+    with pytest.raises(InputError, match="one coordinate"):
+        find_branches(result, 0)
