@@ -62,10 +62,14 @@ def _stoppably(build: Callable[[Run], Method], run: Run, watch: Watch) -> Method
     try:
         return watch.interruptibly(partial(build, run))
     except Interrupted:
-        raise Stopped(
-            "stopped while the method was still being set up. "
-            "Run the same command with --resume, and give it longer"
-        ) from None
+        raise stopped_too_soon() from None
+
+
+def stopped_too_soon() -> Stopped:
+    return Stopped(
+        "stopped early, while still setting up. "
+        "Run the same command with --resume, and give it longer"
+    )
 
 
 def _build_reference(run: Run) -> Method:

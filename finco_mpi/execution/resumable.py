@@ -12,7 +12,7 @@ import numpy as np
 
 from finco_mpi.arrays import Reals
 from finco_mpi.errors import FincoError
-from finco_mpi.execution.plan import Series
+from finco_mpi.execution.plan import Series, stopped_too_soon
 from finco_mpi.parallel.communicator import Communicator
 from finco_mpi.parallel.rounds import RankQueue
 from finco_mpi.parallel.stopping import Interrupted, Request, Stopped, Watch
@@ -160,6 +160,8 @@ class ResumableSolver:
         return self.watch.request(self.world.rank) if self._advanced else Request.GO_ON
 
     def _stopped(self) -> Stopped:
+        if not self.world.on_root(self.checkpoint.holds_work):
+            return stopped_too_soon()
         return Stopped(
             f"stopped early; the work so far is in {self.checkpoint.folder}. "
             "Run the same command with --resume to go on"

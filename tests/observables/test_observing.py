@@ -197,3 +197,15 @@ def test_a_noisy_table_counts_in_the_estimate(folder, noise, warned):
     rows = table(result, "fit", unit="au")
     fitted = rows["is_fitted"] == 1
     assert abs(rows["fit"] - x**2 / 2)[fitted].max() < 1e-4 + noise
+
+
+def test_info_lists_the_likeliest_routes_in_lines_that_fit(folder):
+    result = solved(finco_mpi.example_text("eckart"))
+    routes = table(result, "routes")
+    listed = report.details(result).partition("Routes, ")[2].split("\n\n")[0].splitlines()
+    first = routes["t"] == routes["t"].min()
+    assert float(listed[2].split()[1]) == pytest.approx(routes["probability"][first].max(), 1e-4)
+    tables = report.details(result).partition("Chosen")[2]
+    assert max(map(len, tables.splitlines())) <= report.LINE_WIDTH
+    with pytest.raises(InputError, match="routes"):
+        finco_mpi.find_branches(result, 0)

@@ -8,7 +8,9 @@ import pytest
 
 import finco_mpi
 from finco_mpi import InputError, absorption_spectrum, harmonic_spectrum, observe
+from finco_mpi.observables.display import Display
 from finco_mpi.observables.harmonics import acceleration, field_frequency
+from finco_mpi.plots.spectra import plot_harmonics
 
 GAP, HUANG_RHYS = 8.0, 0.72
 DISPLACED = f"""
@@ -120,3 +122,12 @@ def test_harmonics_that_would_mislead_are_refused():
         harmonic_spectrum(solved(DISPLACED))
     with pytest.raises(InputError, match="third harmonic"):
         harmonic_spectrum(solved(DRIVEN, "output.times={min=0, max=21, points=8}"))
+
+
+def test_harmonics_are_tabulated_and_drawn_by_order(folder):
+    result = solved(DRIVEN, 'output.quantities=["acceleration"]')
+    observe(result, "harmonics", "a.csv")
+    _, order, intensity = np.loadtxt("a.csv", delimiter=",", skiprows=1).T
+    drawn = plot_harmonics(result, Display()).axes[1].lines[0].get_data()
+    for orders, heights in ((order, intensity), drawn):
+        assert orders[orders > 2][heights[orders > 2].argmax()] == pytest.approx(3, abs=0.03)
