@@ -30,6 +30,7 @@ SIGNS = {
     "restart_error": (1.0, "the errors of many stretches of time have added up"),
     "expansion_residual": (1.0, "a sum of Gaussians does not quite fit the wave"),
     "flight_error": (1.0, "the flights on the single surfaces are in doubt"),
+    "cancellation": (1.0, "the pulse leaves next to nothing on one surface, which is uncertain"),
     "leg_error": (1.3, "small errors of the trajectories' phases have added up"),
     "start_error": (1.0, "the sum over energies does not give back the initial state"),
     "missing_phase": (1.0, "the method leaves out a phase of the next order in ħ"),

@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
-from math import inf, pi
+from math import inf, log2, pi
 from typing import Any
 
 import numpy as np
@@ -48,20 +48,24 @@ class Driven:
         if self.as_asked:
             return self.unbroken.solve(times, run_stage)
         horizon, scouts = self._scout(times[-1], run_stage)
-        frames = {t: self._given_up(t, horizon, scouts) for t in times[times >= horizon]}
+        frames: dict[float, Frame] = {}
         for group in self.unbroken.groups(times[times < horizon]):
             frames |= zip(group, self.unbroken.solve(group, run_stage), strict=True)
+            if not _estimate(frames[group[-1]]) < HOPELESS:
+                horizon = group[-1]
+                break
+        frames |= {t: self._given_up(t, horizon, scouts) for t in times if t not in frames}
         frames |= self._restarted(frames, run_stage)
         return [_with_remedy(frames[t]) for t in times]
 
     def _scout(self, last: float, run_stage: RunStage) -> tuple[float, int]:
-        """Fly coarsely for half a period, then twice as long, and so on.
+        """Fly coarsely for half a period, then twice as long, and so on up to the last time.
 
         Gives the first such time at which the flight is hopeless, and the trajectories spent.
         """
         model, sampling = self.unbroken.model, self.run.sampling
-        t, count, spent = pi / model.landscape.scales.frequency, 0, 0
-        while t <= last:
+        first, count, spent = pi / model.landscape.scales.frequency, 0, 0
+        for t in np.minimum(first * 2.0 ** np.arange(log2(max(last / first, 0.5)) + 1), last):
             budget = SCOUT_BUDGET * len(model.routes) + SCOUT_GROWTH * count
             coarse = model.sampled(
                 tolerance=max(SCOUT_TOLERANCE, sampling.tolerance),
@@ -72,7 +76,6 @@ class Driven:
             count, spent = frame.trajectory_count, spent + frame.trajectory_count
             if not _estimate(frame) < HOPELESS:
                 return t, spent
-            t *= 2
         return inf, spent
 
     def _given_up(self, t: float, horizon: float, spent: int) -> Frame:

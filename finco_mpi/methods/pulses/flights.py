@@ -151,11 +151,15 @@ def fly(
     launches: list[Launch], grid: Grid, name: str, run_stage: RunStage
 ) -> tuple[list[Flight], Counter[str]]:
     """The flights, and the counts of "trajectories" and of those dropped for each cause."""
-    pieces = [_Piece(launch, *part) for launch in launches for part in launch.groups(grid)]
+    moving = [launch for launch in launches if launch.level is None]
+    pieces = [_Piece(launch, *part) for launch in moving for part in launch.groups(grid)]
     tiles = np.arange(len(pieces), dtype=float)[:, None]
-    sums = dict(run_stage(Stage(name, tiles, partial(_fly_piece, pieces))).sums)
+    sums = dict(run_stage(Stage(name, tiles, partial(_fly_piece, pieces))).sums) if pieces else {}
     flights = []
     for launch in launches:
+        if launch.level is not None:
+            flights.append(Flight.at_rest(launch, grid, launch.level))
+            continue
         own = [number for number, piece in enumerate(pieces) if piece.launch is launch]
         waves = np.concatenate([sums.pop(f"psi {number}") for number in own])
         errors = np.concatenate([sums.pop(f"errors {number}") for number in own])

@@ -33,9 +33,9 @@ class Lifted:
             missed[:, surface] -= self.waves[:, surface] @ dual.T @ kets
         self.sizes, self.misses = sources.norms(self.waves), sources.norms(missed)
 
-    def missed_by(self, t: float) -> Reals:
-        """For each surface, a bound on the error that the misses have caused."""
-        return np.asarray((self.weights * (self.times <= t)) @ self.misses)
+    def until(self, t: float, norms: Reals) -> Reals:
+        """The integral up to a time. That of the `misses` bounds the error that they cause."""
+        return np.asarray((self.weights * (self.times <= t)) @ norms)
 
     def wanted(self, origin: Gaussian, end: float) -> list[tuple[int, Gaussian]]:
         """More Gaussians for each surface whose wave at the `end` misses too much."""
@@ -48,7 +48,7 @@ class Lifted:
                 norm = min(total, 1) / 2  # a guess, since it has no wave yet
             # A closer fit gains nothing once the flights' own errors are larger.
             allowed = max(MISFIT * max(norm, FAINTEST * total), final.errors[0, surface] / 2)
-            if self.missed_by(end)[surface] <= allowed:
+            if self.until(end, self.misses)[surface] <= allowed:
                 continue
             # By Cauchy and Schwarz, the residual of these rows bounds the integral of the misses.
             lit = sizes > 0

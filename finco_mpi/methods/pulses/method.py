@@ -12,7 +12,7 @@ from finco_mpi.errors import InputError
 from finco_mpi.estimates import trust
 from finco_mpi.methods import build_method
 from finco_mpi.methods.pulses.drive import Drive
-from finco_mpi.methods.pulses.flights import Flight, Launch, fly, holding, resampled
+from finco_mpi.methods.pulses.flights import Launch, fly, holding, resampled
 from finco_mpi.methods.pulses.lifted import Lifted
 from finco_mpi.methods.pulses.sources import Sources
 from finco_mpi.methods.quantities import from_wavefunction
@@ -29,7 +29,7 @@ MOST_STEPS = 10_000  # the equation's cost grows as their square
 LEAST_STEPS = 200  # a pulse with sharp edges errs by one step
 STEP_PHASE = 0.7  # radians of the fastest beat in a step, which then errs by 4%
 STEP_AREA = 0.05  # radians of the strongest coupling in a step
-EMPTY = 1e-3  # of all that a surface is given: a fainter wave is judged as if it were this large
+LEAKAGE = 1e-3  # of all that a surface is given: what the splines leave where it should cancel
 FLIGHT_SHARE = 0.8  # of the flights' estimates: the rest shows again in the norm
 
 
@@ -52,8 +52,11 @@ class Pulses:
         return [times]
 
     def solve(self, times: Reals, run_stage: RunStage) -> list[Frame]:
-        first, counts = self._fly_initial_state(times, run_stage)
-        launches, flights, lags = [first.launch], [first], self.drive.lags(times)
+        initial, lags = self.run.initial, self.drive.lags(times)
+        spans = np.vstack([self.drive.spells, np.outer(times, [1, 1])])
+        launches = [Launch(initial.surface, self._alone(initial.surface, initial), spans)]
+        self._refuse_if_too_large(launches)
+        flights, counts = fly(launches, holding(launches), "initial state", run_stage)
         for number in range(1, MOST_ROUNDS + 2):
             lifted = Lifted(Sources(self.drive, flights[0], flights[1:], self._step(launches)))
             new = [
@@ -70,15 +73,6 @@ class Pulses:
             flights = [flight.on(grid) for flight in flights] + flown
             counts.update(spent)
         return self._frames(lifted, times, counts)
-
-    def _fly_initial_state(self, times: Reals, run_stage: RunStage) -> tuple[Flight, Counter[str]]:
-        initial, spans = self.run.initial, np.vstack([self.drive.spells, np.outer(times, [1, 1])])
-        launch = Launch(initial.surface, self._alone(initial.surface, initial), spans)
-        self._refuse_if_too_large([launch])
-        if launch.level is not None:
-            return Flight.at_rest(launch, holding([launch]), launch.level), Counter()
-        (flight,), counts = fly([launch], holding([launch]), "initial state", run_stage)
-        return flight, counts
 
     def _alone(self, surface: int, state: InitialState, looser: float = 1.0) -> Run:
         """A packet on one surface, with no field."""
@@ -129,14 +123,14 @@ class Pulses:
         when, which = np.unique(self.drive.last_on(times), return_inverse=True)
         kept = sources.norms(sources.waves(when).psi)[which]
         # Like the error itself, each sign is relative to a surface's own wave. The worst counts.
-        scales = np.maximum(norms, EMPTY * lifted.weights @ lifted.sizes)
-        scales[scales == 0] = np.inf
+        scales = np.where(norms > 0, norms, np.inf)
         for n, t in enumerate(times):
             norm = float(np.linalg.norm(norms[n]))
             signs = {
                 "norm_drift": max(abs(norm - 1), (abs(norms[n] - kept[n]) / scales[n]).max()),
                 "flight_error": FLIGHT_SHARE * (waves.errors[n] / scales[n]).max(),
-                "expansion_residual": (lifted.missed_by(t) / scales[n]).max(),
+                "expansion_residual": (lifted.until(t, lifted.misses) / scales[n]).max(),
+                "cancellation": LEAKAGE * (lifted.until(t, lifted.sizes) / scales[n]).max(),
             }
             signs["error_estimate"], warnings = trust.verdict(signs)
             signs |= {"norm": norm, "gaussians": len(sources.terms)}

@@ -1,0 +1,44 @@
+"""A field on one surface: one flight, restarts, or an early end."""
+
+import numpy as np
+import pytest
+
+from finco_mpi import make_run
+from tests.support.solving import solve, solved
+
+
+def test_under_a_pulse():
+    assert solved("pulse", "output.times=[15, 20]").errors.max() <= 0.03
+
+
+@pytest.mark.slow
+def test_restarts_rescue_a_flight_that_the_field_defeats():
+    solution = solved("driven-morse")
+    assert solution.errors.max() <= 0.05
+    assert [frame.diagnostics.get("restarts", 0) for frame in solution.frames] == [0, 0, 3]
+    assert not solution.warnings
+
+
+@pytest.mark.slow
+def test_a_defeated_flight_is_stored_and_owned_up_to_when_trajectories_are_asked_for():
+    solution = solved("driven-morse", "output.periods=2", "output.trajectories=true")
+    assert solution.errors[0] > 0.1
+    assert "do not trust" in solution.warnings[0]
+    assert len(solution.kept_samples()["q0"])
+
+
+@pytest.mark.slow
+def test_a_hopeless_run_costs_no_more_for_being_long_and_names_the_method_that_works():
+    def attempt(last):
+        system = {"potential": "-1 / sqrt(x^2 + 1) + 0.1 * x * sin(0.06 * t)"}
+        output = {"times": [0, last], "x": {"min": -20, "max": 20, "points": 101}}
+        initial = {"q0": 0, "gamma": 0.3}
+        return solve(make_run({"system": system, "initial": initial, "output": output})).frames
+
+    (start, short), (_, long) = attempt(300), attempt(30_000)
+    assert not start.warnings
+    assert long.trajectory_count == short.trajectory_count < 100_000
+    assert long.diagnostics["error_estimate"] == 1
+    assert not np.any(long.psi)
+    assert "given as zero" in long.warnings[0]
+    assert "split-operator" in long.warnings[0]

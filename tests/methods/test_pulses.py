@@ -1,0 +1,135 @@
+"""Pulses between surfaces, against few-level atoms, closed forms and the grid."""
+
+import numpy as np
+import pytest
+from scipy.integrate import solve_ivp
+
+import finco_mpi
+from finco_mpi import InputError, make_run
+from finco_mpi.parallel.stopping import Stopped
+from tests.support.commands import assert_same_result
+from tests.support.solving import example, relative_errors, solve, solved
+
+WELL, SHIFTED, FLASH = "x^2 / 2", "(x - 1.5)^2 / 2 - 1", "exp(-((t - 1) / 0.25)^2)"
+
+
+def problem(matrix, times, initial=None, **output):
+    output |= {"times": times, "x": {"min": -8, "max": 12, "points": 161}}
+    initial = initial or {"q0": 0, "gamma": 0.5}
+    return make_run({"system": {"potential": matrix}, "initial": initial, "output": output})
+
+
+def two(lower, upper, coupling):
+    return [[lower, coupling], [coupling, upper]]
+
+
+@pytest.mark.parametrize(
+    ("gaps", "fields"),
+    [
+        ([0, 0.7], [f"5 * {FLASH}"]),
+        ([0, 12], ["2 * sin(pi * t / 2)^2 * window(t, 0, 2) * cos(12 * t)"]),
+        ([0, 1], ["window(t, 0.5, 1.2) + window(t, 4, 4.5)"]),
+        ([0, 0, 1], [f"3 * {FLASH}", "2 * exp(-((t - 1.5) / 0.3)^2)"]),
+    ],
+    ids=["detuned", "no rotating wave", "two sharp pulses", "three surfaces"],
+)
+def test_parallel_wells_are_an_atom_of_few_levels(gaps, fields):
+    matrix = [["0"] * len(gaps) for _ in gaps]
+    for i, gap in enumerate(gaps):
+        matrix[i][i] = f"{WELL} + {gap}"
+    for i, field in enumerate(fields):
+        matrix[i][i + 1] = matrix[i + 1][i] = field
+    run = problem(matrix, [0, 1.1, 6])
+
+    def rate(t, amplitudes):
+        return -1j * np.array([[v(0.0, t) for v in row] for row in run.system.matrix]) @ amplitudes
+
+    start = np.eye(len(gaps))[0] + 0j
+    atom = solve_ivp(rate, (0, 6), start, t_eval=[0, 1.1, 6], max_step=0.03, rtol=1e-6).y.T
+    exact = (atom * np.exp(-0.5j * run.output.times)[:, None])[..., None] * run.initial.psi(
+        run.output.x
+    )
+    solution = solve(run)
+    assert abs(solution.psi - exact).max() < 0.01
+    populations = [frame.arrays["population"] for frame in solution.frames]
+    np.testing.assert_allclose(populations, abs(atom) ** 2, atol=0.01)
+    assert not solution.warnings
+
+
+def test_a_weak_pulse_fills_each_level_by_its_franck_condon_factor_and_spectrum():
+    (frame,) = solve(problem(two(WELL, SHIFTED, f"0.01 * {FLASH}"), 5)).frames
+    n, huang_rhys = np.arange(30), 1.5**2 / 2
+    factors = np.exp(-huang_rhys) * np.cumprod(np.append(1, huang_rhys / n[1:]))
+    spectrum = np.pi * (0.01 * 0.25) ** 2 * np.exp(-((0.25 * (n - 1)) ** 2) / 2)
+    assert frame.arrays["population"][1] == pytest.approx(factors @ spectrum, rel=0.005)
+    assert frame.diagnostics["gaussians"] == 1
+    assert frame.trajectory_count > 0
+    assert "strayed" in frame.dropped
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    ("matrix", "initial"),
+    [
+        (two(WELL, SHIFTED, f"3.5 * (1 + 0.3 * x) * {FLASH}"), None),
+        (two(WELL, SHIFTED, "0.5 * exp(-((t - 1.5 - 0.2 * x) / 0.25)^2)"), None),
+        (two(f"{WELL} + x * {FLASH}", SHIFTED, FLASH), {"q0": 1, "p0": 0.5, "gamma": 0.7}),
+        (two(SHIFTED, "20 * (1 - exp(-0.16 * x))^2", FLASH), {"eigenstate": 1, "surface": 1}),
+    ],
+    ids=["a dipole that varies", "no product", "a permanent dipole", "from a level above"],
+)
+def test_against_the_grid(matrix, initial):
+    solution = solve(problem(matrix, [1.3, 4], initial))
+    errors = solution.errors.max(axis=1)
+    assert errors.max() < 0.04
+    assert np.all(solution.diagnostic("error_estimate") > errors / 2.5)
+    assert not solution.warnings
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("name", ["pulse-pair", "iodine-pulse"])
+def test_the_examples(name):
+    assert solved(name).errors.max() < 0.03
+    assert not solved(name).warnings
+
+
+def test_before_the_pulse_the_result_is_that_of_one_surface():
+    run = problem(two("x^4 / 50", SHIFTED, "exp(-(t - 60)^4)"), 2, {"q0": 2, "gamma": 0.5})
+    (frame,), (alone,) = solve(run).frames, solve(run.on_surface(0)).frames
+    assert relative_errors(frame.psi[0], alone.psi) < 0.005
+    assert not np.any(frame.psi[1])
+
+
+def test_what_a_pulse_far_from_resonance_leaves_is_announced_as_uncertain():
+    solution = solve(problem(two(WELL, f"{SHIFTED} + 27", f"0.1 * {FLASH}"), 3))
+    assert solution.errors[0, 1] > 0.1
+    assert "do not trust" in solution.warnings[0]
+
+
+@pytest.mark.parametrize(
+    ("coupling", "output", "reason"),
+    [
+        (f"0.1 * exp(-x^2) + {FLASH}", {}, "a pulse or a crossing.*split-operator"),
+        (FLASH, {"trajectories": True}, r"output\.trajectories: .*Remove the key"),
+        ("0.1 * cos(5000 * t)", {}, "too long for FINCO.*rotating frame.*split-operator"),
+    ],
+)
+def test_what_is_not_built_is_refused(coupling, output, reason):
+    with pytest.raises(InputError, match=reason):
+        solve(problem(two(WELL, SHIFTED, coupling), 5, **output))
+
+
+@pytest.mark.slow
+def test_a_run_that_is_stopped_in_every_stage(folder):
+    run = example(
+        "pulse-pair", "output.times=2.5", 'system.parameters.coupling="exp(-(3*t - 4)^2)"'
+    )
+    finco_mpi.run(run, "whole.h5").close()
+    for stops in range(200):
+        try:
+            finco_mpi.run(run, "out.h5", resume=stops > 0, walltime=0).close()
+            break
+        except Stopped:
+            continue
+    assert 2 <= stops < 199
+    assert_same_result("out.h5", "whole.h5")
