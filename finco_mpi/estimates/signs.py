@@ -1,7 +1,7 @@
 """The signs of error that a wavefunction from trajectories shows, whatever the method."""
 
 from functools import cached_property
-from math import tau
+from math import pi, tau
 
 import numpy as np
 
@@ -40,7 +40,9 @@ class Signs:
         signs = trust.conservation(self.run.system, self.landscape.packet, grid, psi)
         signs["barrier_leak"] = 0.0 if hopped else self._leaked(t)
         phase = float(abs(self.landscape.level_shift(self.landscape.packet.energy)) * t)
-        signs["missing_phase"] = self._wall_phase * bool(t) + phase * (not shifted)
+        # The shift is spread evenly over a period, though it is earned where V″ is large.
+        uneven = phase * min(1, pi / (self.landscape.scales.frequency * t)) if t else 0.0
+        signs["missing_phase"] = self._wall_phase * bool(t) + (uneven if shifted else phase)
         if self.misfit:
             signs["expansion_residual"] = self.misfit
         if shifted:
@@ -61,15 +63,8 @@ class Signs:
         """The amplitude that has gone a forbidden way by a time."""
         bound = self.run.output.period is not None
         encounters = max(1.0, t * self.landscape.scales.frequency / tau) if bound else 1.0
-        return self._leak.by(t, encounters)
+        return self._leak.after(encounters) if t else 0.0
 
     @cached_property
     def _leak(self) -> leaks.Leak:
-        system, initial, output = self.run.system, self.run.initial, self.run.output
-        if (
-            output.period is None
-            and self.landscape.static
-            and not (self.landscape.barriers or self.landscape.quadratic)
-        ):
-            return leaks.above_slopes(system, initial, float(output.times.max()))
-        return leaks.at_barriers(system, initial, self.landscape.barriers)
+        return leaks.at_barriers(self.run.system, self.run.initial, self.landscape.barriers)

@@ -13,6 +13,10 @@ from finco_mpi.landscape.outlook import LIMITS, Outlook
 from finco_mpi.work import Frame, Method, RunStage
 
 DOUBTFUL = 0.05  # an estimate above it may hide an error of 0.1
+UNCHECKED = (
+    "the packet meets a barrier, step or wall that this run does not treat in full, so the error "
+    'may be far above its estimate. Compare with method.name = "split-operator".'
+)
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,23 +41,21 @@ class SecondOpinion:
             return frames
         from finco_mpi.methods.junctions.method import JunctionSum
 
+        others: Sequence[Frame | None]
         try:
             others = JunctionSum(outlook, outlook.limits or LIMITS[0]).solve(
                 times[asked], run_stage
             )
-        except InputError:  # too costly, so the frames' own signs must do
-            return frames
+        except InputError:  # too costly
+            others = [None] * len(asked)
         for row, other in zip(asked, others, strict=True):
             frames[row] = self._better(frames[row], other)
         return frames
 
-    def _better(self, own: Frame, other: Frame) -> Frame:
-        doubt, count = (
-            other.diagnostics["error_estimate"],
-            own.trajectory_count + other.trajectory_count,
-        )
-        if not doubt < trust.WARN_ABOVE:
-            return own
+    def _better(self, own: Frame, other: Frame | None) -> Frame:
+        if other is None or not (doubt := other.diagnostics["error_estimate"]) < trust.WARN_ABOVE:
+            return replace(own, warnings=own.warnings + (UNCHECKED,) * self.outlook.meets_junction)
+        count = own.trajectory_count + other.trajectory_count
         # Where junctions swallow the whole orbit, their sum is no semiclassical result.
         if self.may_replace and self.outlook.limits:
             return replace(
