@@ -45,7 +45,9 @@ def scattering(draw: Draw, potential: Any, size: float, surface: int = 0) -> Pro
 
 def barrier(draw: Draw) -> Problem:
     width, height = draw(0.3, 8), draw(0.25, 1.2)
-    shape = draw.one_of("1 / cosh(U)^2", "exp(-U^2)", "1 / (1 + U^4)", "1 / cosh(U)^2 + tanh(U) / 4 + 0.25")
+    shape = draw.one_of(
+        "1 / cosh(U)^2", "exp(-U^2)", "1 / (1 + U^4)", "1 / cosh(U)^2 + tanh(U) / 4 + 0.25"
+    )
     return scattering(draw, f"{height} * ({shape})".replace("U", f"(Y / {width})"), 3 * width)
 
 

@@ -1,18 +1,26 @@
 """A first look at a static potential: whether a packet meets junctions, and legs between them."""
 
 from functools import cached_property
+from itertools import combinations
+from math import tau
 
 import numpy as np
 
-from finco_mpi.landscape.channels import Channels, Limits, runs_of
+from finco_mpi.landscape.channels import Channels, Limits, potential_matrix, runs_of
 from finco_mpi.landscape.reach import Side
 from finco_mpi.problem.model import Run
 from finco_mpi.problem.packet import tabulate
 
 #: From the strictest on. The first that leaves trajectories a leg of the orbit is used.
-LIMITS = (Limits(0.005, 0.005, 3e-4), Limits(0.005, 0.06, 3e-4), Limits(0.03, 0.06, 3e-3))
+LIMITS = tuple(
+    Limits(allowed, forbidden, mixing)
+    for allowed, mixing in ((0.005, 3e-4), (0.03, 3e-3), (0.07, 3e-3))
+    for forbidden in (0.005, 0.04, 0.1)
+)
 SHORTEST_LEGS = 1.0  # radians or e-folds, in all
+BAND = 0.25  # spreads of the energy: neighbouring energies share their junctions
 SPREADS = 2.5  # of the energy, on either side of its mean
+WEAKEST = 1e-6  # a weaker transfer is not followed to its own accuracy
 NOTICED = 3e-3  # an amplitude that tunnels out of a well
 # The change of the force over an Airy length, at an ordinary turning point. It is 0.8 for a
 # harmonic ground state, and the plane has no correction for it outside a well.
@@ -40,7 +48,24 @@ class Outlook:
     @cached_property
     def limits(self) -> Limits | None:
         """None if junctions would swallow the whole motion, so that none of them is short."""
-        return next((limits for limits in LIMITS if self._has_legs(limits)), None)
+        scaled = (each._replace(mixing=each.mixing * self.weakest_transfer) for each in LIMITS)
+        return next((limits for limits in scaled if self._has_legs(limits)), None)
+
+    @cached_property
+    def weakest_transfer(self) -> float:
+        """Roughly the amplitude that the weakest coupling moves in a passage, if that is below 1."""
+        system, x = self.run.system, self.channels.x
+        kinetic = self.band[1] - self.channels.heights[:, 0]
+        x, speed = x[kinetic > 0], np.sqrt(2 * kinetic[kinetic > 0] / system.mass)
+        matrix, slopes = (potential_matrix(system, x, n) for n in (0, 1))
+        transfers = [1.0]
+        for i, j in combinations(range(system.surfaces), 2):
+            # Landau and Zener's rate at a crossing, and the gap elsewhere.
+            sweep = np.sqrt(speed * abs(slopes[:, i, i] - slopes[:, j, j]) / tau)
+            rate = np.maximum(abs(matrix[:, i, i] - matrix[:, j, j]), sweep)
+            if np.any(coupling := abs(matrix[:, i, j])):
+                transfers.append(np.nanmax(coupling / (rate + coupling + 1e-300)))
+        return float(max(min(transfers), WEAKEST))
 
     def _tunnels(self) -> bool:
         output = self.run.output
@@ -77,6 +102,7 @@ class Outlook:
         channels, energy = self.channels, self.packet.energy
         floor = channels.heights[:, 0]
         action = np.sqrt(2 * channels.mass * abs(energy - floor[1:])) * np.diff(channels.x)
-        action[channels.failing(energy, energy, limits)] = 0
+        margin = BAND * self.packet.energy_spread
+        action[channels.failing(energy - margin, energy + margin, limits)] = 0
         allowed = np.flatnonzero(floor < energy)
         return bool(len(allowed) and action[allowed[0] : allowed[-1]].sum() > SHORTEST_LEGS)

@@ -6,6 +6,8 @@ from finco_mpi.errors import InputError
 from finco_mpi.problem.model import MethodSettings, Run
 from finco_mpi.work import Method
 
+HOPELESS_BUDGET = 100_000  # trajectories for a plane that lacks a junction, which more cannot mend
+
 
 def build_method(run: Run) -> Method:
     system = run.system
@@ -83,6 +85,8 @@ def _static(run: Run) -> Method:
                 "whole orbit, so no stretch is left for trajectories. "
                 'Set method.name = "split-operator".'
             )
+        budget = min(run.sampling.max_trajectories, HOPELESS_BUDGET)
+        run = replace(run, sampling=replace(run.sampling, max_trajectories=budget))
     return SecondOpinion(_by_name(run), outlook, is_free)
 
 

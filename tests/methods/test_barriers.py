@@ -3,8 +3,7 @@
 import numpy as np
 import pytest
 
-from finco_mpi.estimates.leaks import above_slopes
-from tests.support.solving import example, relative_errors, solved
+from tests.support.solving import relative_errors, solved
 
 HEIGHT, WIDTH, MASS, GAMMA = 0.01562, 0.734, 1060.0, 0.125
 TOP = np.sqrt(2 * MASS * HEIGHT)  # the momentum that just passes
@@ -27,10 +26,10 @@ def transmitted_probability(solution, psi, side=1):
 @pytest.mark.parametrize("side", [1, -1])
 def test_deep_tunnelling_from_either_side(side):
     solution = solved("eckart", f"initial.q0={-12 * side}", f"initial.p0={3 * side}")
-    assert solution.errors.max() <= 0.05
+    assert solution.errors.max() <= 0.005
     assert not solution.warnings
     reported = solution.diagnostic("transmission")[0]
-    assert reported == pytest.approx(1.384e-5, rel=0.25)
+    assert reported == pytest.approx(1.384e-5, rel=0.005)
     assert transmitted_probability(solution, solution.psi[0], side) == pytest.approx(reported, 0.02)
     assert solution.diagnostic("reflection")[0] == pytest.approx(1, abs=0.02)
 
@@ -39,49 +38,52 @@ def test_deep_tunnelling_from_either_side(side):
 def test_transmission_and_reflection_near_the_top(p0):
     solution = solved("eckart", f"initial.p0={p0}", f"output.times={28 * MASS / p0}")
     passing = eckart_transmission(p0)
-    assert solution.diagnostic("transmission")[0] == pytest.approx(passing, rel=0.1)
-    assert solution.diagnostic("reflection")[0] == pytest.approx(1 - passing, rel=0.1)
-    assert solution.errors.max() <= 0.05
+    assert solution.diagnostic("transmission")[0] == pytest.approx(passing, rel=0.005)
+    assert solution.diagnostic("reflection")[0] == pytest.approx(1 - passing, rel=0.005)
+    assert solution.errors.max() <= 0.005
 
 
 def test_a_very_faint_transmitted_packet_is_resolved():
     solution = solved("eckart", "initial.p0=1.5", "output.times=18000")
-    assert solution.diagnostic("transmission")[0] == pytest.approx(eckart_transmission(1.5), 0.25)
+    assert solution.diagnostic("transmission")[0] == pytest.approx(eckart_transmission(1.5), 0.005)
 
 
 def test_a_gaussian_barrier():
     solution = solved("gaussian-barrier")
-    assert solution.errors.max() <= 0.05
+    assert solution.errors.max() <= 0.005
     exact = transmitted_probability(solution, solution.exact[0])
-    assert solution.diagnostic("transmission")[0] == pytest.approx(exact, rel=0.25)
+    assert solution.diagnostic("transmission")[0] == pytest.approx(exact, rel=0.005)
     # The whole error would not notice a transmitted packet of the wrong sign.
     beyond = solution.run.output.x > 3
-    assert relative_errors(solution.psi[0, beyond], solution.exact[0, beyond]) < 0.15
+    assert relative_errors(solution.psi[0, beyond], solution.exact[0, beyond]) < 0.01
 
 
 def test_a_barrier_whose_far_side_lies_above_most_of_the_packet():
     uphill = f'system.potential="{HEIGHT} * (1 / cosh(x / {WIDTH})^2 + 0.15 * tanh(x / {WIDTH}))"'
     solution = solved("eckart", uphill, "initial.p0=2.7", "output.times=10000")
-    assert solution.errors.max() <= 0.1
+    assert solution.errors.max() <= 0.005
 
 
 def test_a_wide_packet_on_top_of_a_narrow_well():
     packet = "initial={ q0 = -22, p0 = 7, gamma = 0.02 }"
     solution = solved("free", 'system.potential="-26 * exp(-x^2)"', packet, "output.times=3.1")
+    assert solution.errors.max() <= 0.02
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("p0", [3, TOP], ids=["deep", "at the top"])
+def test_stored_trajectories_hop_the_barrier_on_two_sheets(p0):
+    settings = f"initial.p0={p0}", f"output.times={28 * MASS / p0}", "output.trajectories=true"
+    solution = solved("eckart", *settings)
     assert solution.errors.max() <= 0.05
+    assert solution.diagnostic("transmission")[0] == pytest.approx(eckart_transmission(p0), 0.1)
+    assert set(solution.kept_samples()["sheet"]) == {0, 1}
 
 
-def test_a_packet_at_the_height_of_a_step_warns():
-    packet = "initial={ q0 = -20, p0 = 10.3, gamma = 0.03 }"
-    solution = solved("free", 'system.potential="25 * (1 + tanh(x))"', packet, "output.times=4.6")
-    assert solution.diagnostic("barrier_leak")[0] > 0.1
+def test_a_method_without_junctions_is_told_its_error_at_a_step():
+    packet = "initial={ q0 = -20, p0 = 10.0, gamma = 0.03 }"
+    step = 'system.potential="25 * (1 + tanh(x))"', packet, "output.times=4.6"
+    solution = solved("free", *step, "method.name=herman-kluk", "sampling.tolerance=0.03")
+    assert solution.errors[0] > 0.1
+    assert solution.diagnostic("error_estimate") == pytest.approx(solution.errors, rel=0.1)
     assert any("do not trust" in warning for warning in solution.warnings)
-
-
-def test_the_reflection_that_is_left_out_follows_the_formula_for_a_smooth_step():
-    packet = "initial={ q0 = -30, p0 = 1, gamma = 0.002 }"
-    run = example("free", 'system.potential="-0.2 * (1 + tanh(2 * x))"', packet, "output.times=60")
-    before, after = np.pi / 4, np.pi / 4 * np.sqrt(1.8)
-    leak = above_slopes(run.system, run.initial, 60)
-    assert leak.by(60, 1) == pytest.approx(np.sinh(after - before) / np.sinh(after + before), 0.1)
-    assert leak.by(10, 1) == 0

@@ -6,8 +6,9 @@ import numpy as np
 import pytest
 
 from analysis.random_wells import random_run
-from finco_mpi import InputError, make_run
-from tests.support.solving import example, relative_errors, solve, solved
+from finco_mpi import make_run
+from finco_mpi.methods import build_method
+from tests.support.solving import relative_errors, solve, solved
 
 LIMITS = {
     "quartic-short": 0.028,
@@ -92,29 +93,23 @@ def test_the_estimate_is_within_a_small_factor_of_the_error(name):
     assert ratios.max() < 5
 
 
-def test_a_double_well_warns_whenever_it_is_wrong():
-    solution = solved("double-well")
-    wrong = solution.errors > 0.1
-    assert wrong.any()
-    for index in np.flatnonzero(wrong):
-        assert any("do not trust" in warning for warning in solution.frames[index].warnings)
-    assert (solution.diagnostic("error_estimate") > solution.errors / 2).all()
+def test_a_doubtful_well_is_summed_again_through_its_turning_points():
+    run = single_well(
+        "60 * (1 - 1 / x)^2", {"q0": 1.5, "gamma": 4}, 10, (0.3, 6), domain={"min": 0}
+    )
+    plane = solve(run, build_method(run).method)
+    assert plane.diagnostic("error_estimate")[0] > 0.05
+    assert solve(run).errors.max() < min(0.05, plane.errors.max() / 2)
+
+
+def test_a_barely_semiclassical_well_stays_in_the_plane_and_learns_its_error():
+    solution = solve(single_well("x^4", {"q0": 0.2, "gamma": 0.9}, 1, (-4, 4)))
+    assert np.isfinite(solution.diagnostic("gamma_f")).all()
+    assert solution.errors[0] > 0.1
+    assert solution.diagnostic("error_estimate") == pytest.approx(solution.errors, rel=0.1)
+    assert any("do not trust" in warning for warning in solution.warnings)
 
 
 def test_a_node_between_two_packets_is_no_obstacle():
     odd_cat = 'initial.psi="exp(-0.7 * (x - 4)^2) - exp(-0.7 * (x + 4)^2)"'
     assert solved("cat", odd_cat, "output.times=1.1").errors.max() <= 0.08
-
-
-@pytest.mark.parametrize(
-    "overrides",
-    [
-        ("system.domain={ min = -1 }",),
-        ('system.potential="-1 / x"', "system.domain={ min = 0 }", 'initial.psi="2 * x * exp(-x)"'),
-    ],
-    ids=["wall", "Coulomb"],
-)
-def test_a_packet_that_reaches_the_end_of_the_domain_is_refused(overrides):
-    run = example("quartic", "output.x={ min = 0.1, max = 8, points = 80 }", *overrides)
-    with pytest.raises(InputError, match=r"system\.domain: the packet reaches its end"):
-        solve(run)

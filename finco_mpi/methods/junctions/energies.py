@@ -50,7 +50,8 @@ class Planner:
     def energies(self, run_stage: RunStage) -> tuple[float, float]:
         """A range that holds the packet, but for a third of the tolerance."""
         run, packet = self.outlook.run, self.outlook.packet
-        faintest = run.sampling.tolerance / 3
+        # A weakly fed surface is wanted to its own accuracy.
+        faintest = run.sampling.tolerance * np.clip(self.outlook.weakest_transfer, 0.01, 1 / 3)
         low, high = rim_energies(run, packet, faintest / 10)
         # A stationary state has no spread of its own.
         spread = max(packet.energy_spread, run.initial.momentum_spread**2 / (8 * run.system.mass))

@@ -13,7 +13,7 @@ from finco_mpi.methods.junctions.contour import HEIGHT, Contour
 from finco_mpi.routes.network import Network
 from finco_mpi.work import RunStage, Share, Stage, Tally
 
-BANDS = 32  # of energy, each with its own junctions, since turning points move
+BANDS = 64  # of energy, each with its own junctions, since turning points move
 TILE_VALUES = 60_000  # energies by points, so that a tile's arrays stay in the processor's cache
 FEW_ENERGIES = 1500  # more are worth a search for the gaps between levels
 ZOOM = 6.0  # between the durations of two such searches

@@ -20,7 +20,8 @@ from finco_mpi.work import Frame, RunStage, Table
 STRICTER = 1 / 3  # on the limits of the check, whose errors are then about a fifth
 GROUP_VALUES = 2**21  # of ψ on output.x, held at once
 MOST_TIMES = 1000  # in a group
-FAINT_WAVE = 1e-3  # the least norm that a surface's error is taken relative to
+FOOT = 0.05  # of a barrier's height: where it ends for a packet that lies below its far side
+FAINT_WAVE = 1e-3  # of a transfer: the least norm that a surface's error is taken relative to
 
 #: Scripts find the plane's diagnostics and its table of caustics in every result of FINCO.
 _PLANE_SIGNS = dict.fromkeys(
@@ -58,15 +59,16 @@ class JunctionSum:
         energy = self.outlook.packet.energy
         in_junctions = network.in_junctions(energy, energy, self.limits)
         itineraries = Itineraries(network, energy, in_junctions, integral.start, times[-1])
-        start_error = sqrt(mesh.probabilities(main.psi[0] - integral.start.T).sum())
+        missed = mesh.probabilities(main.psi[0] - integral.start.T)
+        faintest = FAINT_WAVE * self.outlook.weakest_transfer
         shown, frames = mesh.resample(main.psi, output.x), []
         for row, t in enumerate(times, start=1):
             psi, escaped = main.psi[row], main.escaped[row]
             held = mesh.probabilities(psi)
             norm = sqrt(max(held.sum() + escaped[:, 0].sum(), 0))
-            changes = mesh.probabilities(psi - check.psi[row]) / np.maximum(held, FAINT_WAVE**2)
+            changes = mesh.probabilities(psi - check.psi[row]) / np.maximum(held, faintest**2)
             signs = _PLANE_SIGNS | {"norm": norm, "norm_drift": abs(norm - 1)}
-            signs |= {"leg_error": sqrt(changes.max()), "start_error": start_error}
+            signs |= {"leg_error": sqrt(changes.max()), "start_error": sqrt(missed.sum())}
             signs["junction_share"] = float(
                 mesh.probabilities(psi * np.append(in_junctions, 0)).sum()
             )
@@ -96,9 +98,13 @@ class JunctionSum:
         heights, slopes = channels.heights[ahead, 0], channels.slopes[ahead, 0]
         tops = np.flatnonzero((side * slopes[:-1] > 0) & (side * slopes[1:] <= 0))
         tops = tops[heights[tops] - heights.min() > np.ptp(heights) / 100]  # not rounding's
-        first, last = ahead[tops[[0, -1]] if len(tops) else [abs(slopes).argmax()] * 2]
-        # The two points around a top share it.
-        beyond, before = side * (mesh.x - mesh.x[last]) > 0, side * (mesh.x - mesh.x[first]) <= 0
+        first, last = tops[[0, -1]] if len(tops) else [abs(slopes).argmax()] * 2
+        if len(tops):  # a wave that only leans into the barrier has not passed it
+            far_side = heights[last:]
+            foot = far_side.min() + FOOT * np.ptp(far_side)
+            last += np.argmax(far_side <= max(self.outlook.packet.energy, foot))
+        beyond = side * (mesh.x - mesh.x[ahead[last]]) > 0
+        before = side * (mesh.x - mesh.x[ahead[first]]) <= 0
         return {
             "transmission": float(mesh.probabilities(psi * beyond).sum() + escaped[::side][1]),
             "reflection": float(mesh.probabilities(psi * before).sum() + escaped[::side][0]),

@@ -9,6 +9,7 @@ import numpy as np
 from finco_mpi.arrays import Reals
 from finco_mpi.errors import InputError
 from finco_mpi.estimates import trust
+from finco_mpi.landscape.channels import Limits
 from finco_mpi.landscape.outlook import LIMITS, Outlook
 from finco_mpi.work import Frame, Method, RunStage
 
@@ -34,39 +35,49 @@ class SecondOpinion:
         return self.method.groups(times)
 
     def solve(self, times: Reals, run_stage: RunStage) -> list[Frame]:
-        frames, outlook = self.method.solve(times, run_stage), self.outlook
-        estimates = np.array([frame.diagnostics["error_estimate"] for frame in frames])
-        asked = np.flatnonzero(outlook.meets_junction | ~(estimates <= DOUBTFUL))
-        if not len(asked) or not (outlook.meets_junction or self.may_replace):
-            return frames
+        frames = dict(zip(times, self.method.solve(times, run_stage), strict=True))
+        meets_junction = self.outlook.meets_junction
+        doubtful = [t for t in times if meets_junction or not _estimate(frames[t]) <= DOUBTFUL]
+        # Where junctions swallow the whole orbit, their sum is no semiclassical result.
+        if doubtful and self.may_replace and self.outlook.limits:
+            for t, other in self._sound_frames(doubtful, self.outlook.limits, run_stage).items():
+                if _estimate(other) < _estimate(frames[t]):
+                    spent = frames[t].trajectory_count
+                    count, dropped = (
+                        other.trajectory_count + spent,
+                        other.dropped | {"plane": spent},
+                    )
+                    frames[t] = replace(other, trajectory_count=count, dropped=dropped)
+                    doubtful.remove(t)
+        if doubtful and (self.may_replace or meets_junction):
+            others = self._sound_frames(doubtful, LIMITS[0], run_stage)
+            frames |= {t: self._judged(frames[t], others.get(t)) for t in doubtful}
+        return list(frames.values())
+
+    def _sound_frames(
+        self, times: list[float], limits: Limits, run_stage: RunStage
+    ) -> dict[float, Frame]:
         from finco_mpi.methods.junctions.method import JunctionSum
 
-        others: Sequence[Frame | None]
         try:
-            others = JunctionSum(outlook, outlook.limits or LIMITS[0]).solve(
-                times[asked], run_stage
-            )
+            frames = JunctionSum(self.outlook, limits).solve(np.array(times), run_stage)
         except InputError:  # too costly
-            others = [None] * len(asked)
-        for row, other in zip(asked, others, strict=True):
-            frames[row] = self._better(frames[row], other)
-        return frames
+            return {}
+        return {t: f for t, f in zip(times, frames, strict=True) if _estimate(f) < trust.WARN_ABOVE}
 
-    def _better(self, own: Frame, other: Frame | None) -> Frame:
-        if other is None or not (doubt := other.diagnostics["error_estimate"]) < trust.WARN_ABOVE:
+    def _judged(self, own: Frame, other: Frame | None) -> Frame:
+        if other is None:
             return replace(own, warnings=own.warnings + (UNCHECKED,) * self.outlook.meets_junction)
-        count = own.trajectory_count + other.trajectory_count
-        # Where junctions swallow the whole orbit, their sum is no semiclassical result.
-        if self.may_replace and self.outlook.limits:
-            return replace(
-                other,
-                trajectory_count=count,
-                dropped=other.dropped | {"plane": own.trajectory_count},
-            )
-        signs = own.diagnostics | {"junction_distance": _distance(own, other) + doubt}
+        signs = own.diagnostics | {"junction_distance": _distance(own, other) + _estimate(other)}
         signs["error_estimate"], warnings = trust.verdict_by_distance(signs)
-        kept = tuple(text for text in own.warnings if not text.startswith(trust.DISTRUST))
-        return replace(own, diagnostics=signs, warnings=warnings + kept)
+        kept = [text for text in own.warnings if not text.startswith(trust.DISTRUST)]
+        if self.may_replace and self.outlook.meets_junction:  # the budget was not the user's
+            kept = [text for text in kept if text != trust.OVER_BUDGET]
+        return replace(own, diagnostics=signs, warnings=(*warnings, *kept))
+
+
+def _estimate(frame: Frame) -> float:
+    return frame.diagnostics["error_estimate"]
 
 
 def _distance(own: Frame, other: Frame) -> float:
