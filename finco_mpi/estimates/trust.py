@@ -48,7 +48,7 @@ def conservation(system: System, packet: Packet, grid: Grid, psi: Complexes) -> 
     kinetic = spectrum @ grid.momenta**2 / (2 * system.mass * spectrum.sum())
     # A coherent state's faint tail may reach far up a wall, and say nothing about the packet.
     scale = hypot(packet.energy_spread, kinetic / 4)
-    heights = np.fmin(system.potential(grid.x).real, packet.energy + 20 * scale)
+    heights = np.fmin(system.potential(grid.x).real, packet.energy + max(20 * scale, 60 * kinetic))
     energy = kinetic + density @ heights / density.sum()
     return signs | {"energy_drift": float(abs(energy - packet.energy) / scale)}
 

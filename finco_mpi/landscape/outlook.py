@@ -53,7 +53,7 @@ class Outlook:
 
     @cached_property
     def weakest_transfer(self) -> float:
-        """Roughly the amplitude that the weakest coupling moves in a passage, if that is below 1."""
+        """Roughly the amplitude that the weakest coupling moves in a passage, at most 1."""
         system, x = self.run.system, self.channels.x
         kinetic = self.band[1] - self.channels.heights[:, 0]
         x, speed = x[kinetic > 0], np.sqrt(2 * kinetic[kinetic > 0] / system.mass)
