@@ -27,7 +27,7 @@ def reciprocal(z: Any) -> Any:
 
 
 @helper
-def polynomial(coefficients: Reals, x: Any) -> Any:
+def polynomial(coefficients: Any, x: Any) -> Any:
     total = coefficients[0] * x + coefficients[1]
     for k in range(2, len(coefficients)):
         total = total * x + coefficients[k]

@@ -10,28 +10,33 @@ from numpy.typing import NDArray
 from finco_mpi.arrays import Complexes, Integers, Reals
 from finco_mpi.kernels.functions import exp
 from finco_mpi.kernels.jit import compiled
+from finco_mpi.kernels.lanes import LANES, read
+from finco_mpi.kernels.series import STRIDE, load, store
 
 TAIL = 20.0  # a Gaussian is followed for this many e-folds
+_LANE_NUMBERS = np.arange(LANES, dtype=float)
 
 
 @compiled
 def _add(
-    sums: Any, moments: Any, q: Any, p: Any, weights: Any, gamma: float, start: float, step: float
+    sums: Any, frames: Any, q: Any, p: Any, weights: Any, gamma: float, start: float, step: float
 ) -> None:
-    radius, narrowing = math.sqrt(TAIL / gamma), math.exp(-2 * gamma * step * step)
+    """`sums` is a table of lanes for each time and column: a row holds neighbouring points."""
+    radius, stride = math.sqrt(TAIL / gamma), LANES * step
+    narrowing = math.exp(-2 * gamma * stride * stride)
     for i in range(len(q)):
-        first = int(max(0.0, math.ceil((q[i] - radius - start) / step)))
-        last = int(min(sums.shape[1], (q[i] + radius - start) / step + 1))
+        first = max(0, math.floor((q[i] - radius - start) / stride))
+        last = min(sums.shape[2] // STRIDE, math.ceil((q[i] + radius - start) / stride))
         # On an even grid, a Gaussian follows from two running products.
-        shift = start + first * step - q[i]
-        value = exp(complex(-gamma * shift * shift, p[i] * shift))
-        ratio = exp(complex(-gamma * step * (2 * shift + step), p[i] * step))
-        row, weight = sums[moments[i]], weights[i]
-        for j in range(first, last):
-            for k in range(len(weight)):
-                row[j, k] += weight[k] * value
-            value *= ratio
-            ratio = complex(ratio.real * narrowing, ratio.imag * narrowing)
+        shift = start + first * stride - q[i] + step * read(_LANE_NUMBERS, 0)
+        begins = exp((1j * p[i] - gamma * shift) * shift)
+        grows = exp((1j * p[i] - gamma * (2 * shift + stride)) * stride)
+        for column in range(weights.shape[1]):
+            if weights[i, column] != 0:
+                table, value, ratio = sums[frames[i], column], weights[i, column] * begins, grows
+                for row in range(first, last):
+                    store(table, row, load(table, row) + value)
+                    value, ratio = value * ratio, narrowing * ratio
 
 
 @dataclass(frozen=True)
@@ -67,9 +72,12 @@ class Grid:
         self, q: Reals, p: Reals, weights: Complexes, gamma: float, moments: Integers, count: int
     ) -> Complexes:
         """For each of `count` times and each column of weights, Σ weight <x|g(q, p)>."""
-        sums = np.zeros((count, self.points, weights.shape[1]), complex)
+        rows, columns = -(-self.points // LANES), weights.shape[1]
+        tables = np.zeros((count, columns, rows * STRIDE))
         arrays = (np.ascontiguousarray(part) for part in (moments, q, p, weights))
-        _add(sums, *arrays, gamma, self.start, self.step)
+        _add(tables, *arrays, gamma, self.start, self.step)
+        real, imag = tables.reshape(count, columns, rows, 2, LANES).transpose(3, 0, 2, 4, 1)
+        sums = (real + 1j * imag).reshape(count, rows * LANES, columns)[:, : self.points]
         return np.asarray(sums * (2 * gamma / math.pi) ** 0.25)
 
     def norm(self, psi: Complexes) -> float:

@@ -1,27 +1,16 @@
 """Contours in complex time: a spine along the nearly real channel, and a spur to each time."""
 
+import cmath
 from math import inf, tau
 
 import numpy as np
-from numpy.typing import NDArray
 
 from finco_mpi.arrays import Complexes, Integers, Reals
+from finco_mpi.kernels.jit import compiled
+from finco_mpi.trajectories.folding import add_loops, close_loops
 from finco_mpi.trajectories.integrator import Batch, Integrator
-from finco_mpi.trajectories.state import (
-    FORCE,
-    KINETIC,
-    PHASE,
-    PZ,
-    PZ2,
-    TIME,
-    Z2,
-    Leg,
-    P,
-    Q,
-    S,
-    Status,
-    Z,
-)
+from finco_mpi.trajectories.state import PHASE, PZ, PZ2, TIME, Z2, Leg, Z
+from finco_mpi.trajectories.stepper import NOBODY
 
 DEEPEST_CHANNEL = 3.0  # radians of imaginary time
 FOLD_AFTER = 2.0  # periods
@@ -93,16 +82,19 @@ def follow_round_tangent(states: Complexes, matched: float) -> None:
     states[:, Z], states[:, PZ] = size, 2j * matched * size
 
 
+@compiled
 def follow_true_tangent(states: Complexes, matched: float, gamma: float) -> None:
     """Principal arguments lead back to the true tangent, and then to the width gamma.
 
     Their cuts point away from real phase space, into the sectors that selection removes.
     """
-    round_prefactor = prefactor(states, matched)
-    states[:, [Z, PZ]] = states[:, [Z2, PZ2]]
-    true_prefactor = prefactor(states, matched)
-    states[:, PHASE] += np.angle(true_prefactor / round_prefactor)
-    states[:, PHASE] += np.angle(prefactor(states, gamma) / true_prefactor)
+    for state in states:
+        was = 2 * matched * state[Z] - 1j * state[PZ]
+        state[Z], state[PZ] = state[Z2], state[PZ2]
+        true = 2 * matched * state[Z] - 1j * state[PZ]
+        state[PHASE] += cmath.phase(true / was)
+        if gamma != matched:
+            state[PHASE] += cmath.phase((2 * gamma * state[Z] - 1j * state[PZ]) / true)
 
 
 def _visit(
@@ -114,14 +106,10 @@ def _visit(
     gamma: float,
 ) -> Batch:
     """Walk each spine once, stopping at each of its times in turn."""
-    order = np.lexsort((times, rows))
-    turn = np.arange(len(rows)) - np.searchsorted(rows, rows)
-    stops = spine.take(rows)
-    for stop in range(turn.max(initial=-1) + 1):
-        pairs = order[turn == stop]
-        walking = stops.take(order[np.flatnonzero(turn == stop) - bool(stop)])
-        integrator.advance(walking, leg, times[pairs], gamma)
-        stops.states[pairs], stops.status[pairs] = walking.states, walking.status
+    order, onward, stops = np.lexsort((times, rows)), np.full(len(rows), NOBODY), spine.take(rows)
+    goes_on = np.flatnonzero(rows[1:] == rows[:-1])
+    onward[order[goes_on]] = order[goes_on + 1]
+    integrator.advance(stops, leg, times, gamma, onward=onward)
     return stops
 
 
@@ -129,46 +117,9 @@ def _visit_folded(
     integrator: Integrator, spine: Batch, rows: Integers, times: Reals, gamma: float, latest: Reals
 ) -> Batch:
     """Integrate one loop and one remainder; whole periods only add multiples of the loop's gain."""
-    mass, metric = integrator.system.mass, integrator.scales.metric
-    velocity, force = spine.states[:, P] / mass, spine.states[:, FORCE]
-    # The flow itself counts the turns of xi'. A tangent across it measures dT/dE.
-    across = np.column_stack([-force.conj() / metric, metric * velocity.conj()])
-    first = spine.copy()
-    first.states[:, [Z, PZ, Z2, PZ2]] = np.column_stack([velocity, force, across])
-    loop, home = first.copy(), (spine.states[:, Q], spine.states[:, P])
-    integrator.advance(loop, Leg.SEEK, latest, integrator.scales.matched_gamma, point=home)
-    closed: NDArray[np.bool_] = loop.status == Status.MET
-    gain = np.where(closed[:, None], loop.states - first.states, 0)
-    lag = along_flow(integrator, spine.states, gain[:, Z2], gain[:, PZ2])
-    shear = np.where(closed, lag / (velocity * across[:, 1] - force * across[:, 0] + 1e-300), 0)
-
-    period = np.where(closed, gain[:, TIME].real, inf)[rows]
-    loops = np.floor((times - spine.states[rows, TIME].real) / period)
-    remainder = times - loops * gain[rows, TIME].real
-    stops = _visit(integrator, spine, rows, remainder, Leg.GUIDED, gamma)
-
-    states = stops.states
-    before = prefactor(states, gamma)
-    for column in (S, KINETIC, TIME):
-        states[:, column] += loops * gain[rows, column]
-    for z, pz in ((Z, PZ), (Z2, PZ2)):
-        # A neighbour of another energy has another period, so each loop shifts it along the flow.
-        energy_change = velocity * spine.states[:, pz] - force * spine.states[:, z]
-        shift = loops * (shear * energy_change)[rows]
-        states[:, z] += shift * states[:, P] / mass
-        states[:, pz] += shift * states[:, FORCE]
-    # Near a separatrix the channel may pass inside a zero of d xi / dt, and so miss the turn.
-    turns = np.maximum(np.round(gain[rows, PHASE].real / tau), 1)
-    states[:, PHASE] += tau * loops * turns + np.angle(prefactor(states, gamma) / before)
+    loops, closed = close_loops(integrator, spine, latest)
+    period = loops["period"].real[rows]
+    counts = np.floor((times - loops["start"].real[rows]) / np.where(closed[rows], period, inf))
+    stops = _visit(integrator, spine, rows, times - counts * period, Leg.GUIDED, gamma)
+    add_loops(stops.states, loops, rows.copy(), counts, integrator.system.mass, gamma)
     return stops
-
-
-def along_flow(
-    integrator: Integrator, states: Complexes, dq: Complexes, dp: Complexes
-) -> Complexes:
-    """The shift in time that comes nearest to displacing each state by (dq, dp)."""
-    metric = integrator.scales.metric
-    velocity, force = states[:, P] / integrator.system.mass, states[:, FORCE]
-    speed = metric * abs(velocity) ** 2 + abs(force) ** 2 / metric
-    shift: Complexes = metric * velocity.conj() * dq + force.conj() * dp / metric
-    return shift / (speed + 1e-300)

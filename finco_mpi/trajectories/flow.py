@@ -9,13 +9,13 @@ import numpy as np
 from finco_mpi.arrays import Complexes, Integers, Reals
 from finco_mpi.landscape.landscape import Landscape
 from finco_mpi.trajectories.contours import (
-    along_flow,
     enter_channel,
     follow_channel,
     follow_real_time,
     follow_spine,
     prefactor,
 )
+from finco_mpi.trajectories.folding import along_flow
 from finco_mpi.trajectories.integrator import Batch, Integrator
 from finco_mpi.trajectories.manifold import Manifold
 from finco_mpi.trajectories.state import FORCE, KINETIC, PHASE, PZ, TIME, Leg, P, Q, S, Status, Z

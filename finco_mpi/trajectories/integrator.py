@@ -76,14 +76,19 @@ class Integrator:
         gamma: float,
         stray: float = inf,
         point: tuple[ArrayLike, ArrayLike] = (0, 0),
+        onward: Integers | None = None,
     ) -> None:
         """Move a batch in place, unwrapping arg(2γZ − iPz).
 
         A straight leg gives up where γ Im q² + Im p² / 4γ passes `stray`.
-        A seeking leg looks for point = (q, p).
+        A seeking leg looks for point = (q, p). If onward[i] is not NOBODY, that row sets off
+        from where row i ends.
         """
         goals, seats = np.empty(len(batch.status), GOAL), np.zeros(LANES, SEAT)
         goals["time"], goals["q"], goals["p"], seats["row"] = target, *point, NOBODY
+        goals["onward"], goals["is_first"] = NOBODY if onward is None else onward, True
+        if onward is not None:
+            goals["is_first"][onward[onward != NOBODY]] = False
         queue = Queue(batch.states, batch.status, goals, seats, np.zeros(1, np.int64))
         metric, frequency = self.scales.metric, self.scales.frequency
         control = Control(leg.value, gamma, stray, metric, frequency, self.tolerance, self.terms)

@@ -29,3 +29,4 @@ class Leg(IntEnum):
     GUIDED = 1  # along the channel, until Re t is the target's
     SEEK = 2  # guided, but stop at a given point of phase space
     SETTLE = 3  # in imaginary time to the channel, by at most |target - t|
+    ONE_STEP = 4  # guided, for a single step

@@ -153,4 +153,5 @@ def choose_step(
         if found and (now + step - start).real > away:
             return Status.MET.value, step
     step = guided_step(w, lane, radius, max(left.real, 0.0), control)
-    return Status.ARRIVED.value if step.real >= left.real else GOING, step
+    done = step.real >= left.real or control.leg == Leg.ONE_STEP
+    return Status.ARRIVED.value if done else GOING, step

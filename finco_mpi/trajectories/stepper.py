@@ -34,7 +34,10 @@ PIECES = 8  # in which such a step is followed
 NOBODY = -1
 
 # Where a trajectory is sent: a time, and for a seeking leg a point of phase space.
-GOAL = np.dtype([(name, np.complex128) for name in ("time", "q", "p")])
+# A trajectory that stops several times has a row for each: `onward` is the next one's, or NOBODY.
+GOAL = np.dtype(
+    [("time", complex), ("q", complex), ("p", complex), ("onward", np.int64), ("is_first", bool)]
+)
 # The row of the trajectory that a lane holds, its steps so far, and its status after this one.
 SEAT = np.dtype([(name, np.int64) for name in ("row", "steps", "status")])
 
@@ -111,11 +114,14 @@ def _refill(w: Any, spare: int, queue: Queue, carried: Integers) -> int:
     busy, row = 0, queue.following[0]
     for lane in range(LANES):
         seat = queue.seats[lane]
-        if seat["row"] != NOBODY and seat["status"] != GOING:
+        while seat["row"] != NOBODY and seat["status"] != GOING:
             _leave(w, spare, lane, queue.states[seat["row"]], carried)
-            queue.status[seat["row"]], seat["row"] = seat["status"], NOBODY
+            queue.status[seat["row"]] = seat["status"]
+            seat["row"], seat["steps"] = queue.goals[seat["row"]]["onward"], 0
+            if seat["status"] == Status.ARRIVED:  # a failure holds for all later stops
+                seat["status"] = GOING
         while seat["row"] == NOBODY and row < len(queue.status):
-            if queue.status[row] == Status.ARRIVED:
+            if queue.status[row] == Status.ARRIVED and queue.goals[row]["is_first"]:
                 seat["row"], seat["steps"] = row, 0
                 _enter(w, spare, lane, queue.states[row], carried)
             row += 1

@@ -20,8 +20,7 @@ MASS = 1.3
 EVERY_FUNCTION = (
     "0.65 * x^2 + 0.01 * (exp(0.7 * x) + 2 * sin(x) - cos(0.8 * x) + sinh(0.6 * x)"
     " - 3 * cosh(0.5 * x) + tanh(0.4 * x) + 2 * sech(0.3 * x) + 1 / (x - 4) + x^-3 / 5"
-    " + log(x) - sqrt(x) + x^1.7 / 2 + x * cos(0.9 * t)"
-    + (" + erf(0.6 * x))" if "erf" in PRIMITIVES else ")")
+    " + log(x) - sqrt(x) + x^1.7 / 2 + x * cos(0.9 * t) + erf(0.6 * x))"
 )
 
 
@@ -30,7 +29,7 @@ def every_function(x, log_x, t):
         np.exp(0.7 * x) + 2 * np.sin(x) - np.cos(0.8 * x) + np.sinh(0.6 * x)
         - 3 * np.cosh(0.5 * x) + np.tanh(0.4 * x) + 2 / np.cosh(0.3 * x) + 1 / (x - 4) + x**-3 / 5
         + log_x - np.exp(log_x / 2) + np.exp(1.7 * log_x) / 2 + x * np.cos(0.9 * t)
-        + erf(0.6 * x) * ("erf" in PRIMITIVES)
+        + erf(0.6 * x)
     )  # fmt: skip
 
 

@@ -41,19 +41,19 @@ def quarters(squares: Squares) -> Squares:
     return replace(parts, centre=parts.centre + corners * parts.side / 4, side=parts.side / 2)
 
 
-def rule(order: int) -> Complexes:
-    """The nodes' offsets from the centre of a cell, in sides."""
-    return _rules()[0][order, : order**2]
-
-
 def nodes(cells: Cells, order: Integers) -> tuple[Complexes, Reals, Integers]:
     """Each node's q0, its area, and the row of its cell."""
-    cell = np.repeat(np.arange(len(cells)), order**2)
-    place = np.arange(len(cell)) - np.repeat(np.cumsum(order**2) - order**2, order**2)
-    offsets, weights = _rules()
+    cell, offsets, weights = rules(order)
     side = cells.side[cell]
-    q0 = cells.centre[cell] + side * offsets[order[cell], place]
-    return q0, side**2 * weights[order[cell], place], cell
+    return cells.centre[cell] + side * offsets, side**2 * weights, cell
+
+
+def rules(order: Integers) -> tuple[Integers, Complexes, Reals]:
+    """For the nodes of unit squares: the row of each one's square, its offset and its weight."""
+    offsets, weights = _rules()
+    square, first = np.repeat(np.arange(len(order)), order**2), np.cumsum(order**2) - order**2
+    entry = np.arange(len(square)) + (order * offsets.shape[1] - first)[square]
+    return square, offsets.take(entry), weights.take(entry)
 
 
 @cache

@@ -3,33 +3,42 @@
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import partial
+from math import log
 
 import numpy as np
 
-from finco_mpi.arrays import Complexes, Mask, Reals
+from finco_mpi.arrays import Complexes, Integers, Reals
+from finco_mpi.kernels.functions import square_norm
 from finco_mpi.kernels.synthesis import Grid
 from finco_mpi.methods.finco.cubature import HIGHEST_ORDER, quarters
 from finco_mpi.methods.finco.plane import Plane
+from finco_mpi.methods.finco.probe import HEAD_START
 from finco_mpi.methods.finco.records import Cells
 from finco_mpi.methods.finco.samples import Sampler, Samples
-from finco_mpi.methods.finco.selection import Selected, Selection, bare_weights
+from finco_mpi.methods.finco.selection import Selection, bare_weights
 from finco_mpi.trajectories.state import Status
 from finco_mpi.work import Share, Stage, Table
 
 FAILURES = (Status.SINGULARITY, Status.OVERFLOW, Status.STEP_LIMIT)
 LOSSES = (Status.STRAYED, Status.OFF_SHEET, *FAILURES)
-BATCH_SAMPLES = 150_000  # bounds a rank's memory
+KEPT = -1
+_CAUSE_OF = np.array([LOSSES.index(status) if status in LOSSES else KEPT for status in Status])
+FAINTER = (
+    log(HEAD_START) + 1
+)  # e-folds below the plane's depth, past which no cell has use for a node
+BATCH_SAMPLES = 60_000  # their arrays then stay in the processor's cache
 GOLDEN_SECTION = (5**0.5 - 1) / 2
 
 
 @dataclass(frozen=True, eq=False)
 class _Weighed:
-    samples: Samples
-    selected: Selected
+    """All but `cause` is for the samples that are kept."""
+
+    cause: Integers  # for dropping each sample, as an index of `Integral.causes`; or KEPT
+    kept: Samples
     correction: Complexes
     bare: Complexes  # the weight before selection
-    dropped: dict[str, Mask]
-    kept: Mask
+    factors: dict[str, Complexes]  # on it: "psi", the selection's own, and then its doubts
 
 
 @dataclass(frozen=True, eq=False)
@@ -58,78 +67,77 @@ class Integral:
     def _stage(self, name: str, cells: Cells, task: Callable[[Cells], Share]) -> Stage:
         def work(rows: Reals) -> Share:
             batch = Cells.from_rows(rows)
-            large = batch.order > HIGHEST_ORDER
-            pieces = quarters(batch[large])
-            more = replace(pieces, order=(pieces.order + 1) // 2).to_rows()
+            large, load = batch.order > HIGHEST_ORDER, _load(batch)
+            later = ~large & (np.cumsum(load) - load > 2 * BATCH_SAMPLES)
+            pieces, now = quarters(batch[large]), batch[~large & ~later]
+            more = (replace(pieces, order=(pieces.order + 1) // 2) + batch[later]).to_rows()
             with np.errstate(all="ignore"):
-                return replace(Share() if large.all() else task(batch[~large]), more=more)
+                return replace(task(now) if len(now) else Share(), more=more)
 
-        frames = cells.schedule.sum() / max(len(cells), 1)
-        each = frames * np.minimum(cells.order, HIGHEST_ORDER).max(initial=1) ** 2
-        return Stage(name, cells.to_rows(), work, max(int(BATCH_SAMPLES / max(each, 1)), 1))
+        batch = int(BATCH_SAMPLES * len(cells) / max(_load(cells).sum(), 1))
+        return Stage(name, cells.to_rows(), work, max(batch, 1))
 
     def _weigh(self, samples: Samples) -> _Weighed:
+        plane, status = self.plane, samples.ends.status
+        if not plane.paper_filters:
+            faint = plane.log_weight(samples.ends) < -plane.depth - FAINTER
+            status[samples.ends.arrived & faint] = Status.STRAYED
+        cause, rows = _CAUSE_OF[status], np.flatnonzero(status == Status.ARRIVED)
+        samples = samples[rows]
         ends = samples.ends
         selected = self.selection(samples.q0, samples.frames, ends)
-        correction = self.plane.route.factor(samples.q0, ends, self.plane.times[samples.frames])
+        correction = plane.route.factor(samples.q0, ends, plane.times[samples.frames])
         bare = samples.area * bare_weights(ends) * correction
-        causes = {status.name.lower(): ends.status == status for status in LOSSES}
-        causes |= selected.removed
-        causes["not_finite"] = ~np.isfinite(bare * selected.multiplier)
-        causes["off_grid"] = ~self.grid.holds(ends.q_f, ends.p_f, ends.gamma)
-        kept, dropped = np.ones(len(bare), bool), {}
-        for cause, applies in causes.items():
-            dropped[cause], kept = applies & kept, kept & ~applies
-        return _Weighed(samples, selected, correction, bare, dropped, kept)
+        removed = selected.removed | {
+            "not_finite": ~np.isfinite(bare * selected.multiplier),
+            "off_grid": ~self.grid.holds(ends.q_f, ends.p_f, ends.gamma),
+        }
+        for name, applies in reversed(removed.items()):
+            cause[rows[applies]] = self.causes.index(name)
+        kept = np.flatnonzero(cause[rows] == KEPT)
+        factors = {"psi": selected.multiplier, **selected.doubts}
+        factors = {name: factor[kept] for name, factor in factors.items()}
+        return _Weighed(cause, samples[kept], correction[kept], bare[kept], factors)
 
     def _sum(self, cells: Cells) -> Share:
-        sampler, check, count = Sampler(self.plane, cells), cells.check, self.plane.per_time
-        main = self._weigh(sampler.sample(np.ones(len(cells), bool)))
-        finer = self._weigh(sampler.sample(check > 0, finer=1))
-        sums = self._synthesise(main, {"psi": main.selected.multiplier, **main.selected.doubts})
-        coarse, fine = (
-            self._synthesise(part, {"": part.selected.multiplier * check[part.samples.cell]})[""]
-            for part in (main, finer)
-        )
-        frames = main.samples.frames
-        sums |= {
-            "sampling_error": fine - coarse,
-            "trajectories": sampler.spent,
-            "samples": count(frames),
-        }
-        sums["dropped"] = np.transpose(
-            [count(frames[main.dropped[cause]]) for cause in self.causes]
-        )
-        return Share(sums | self._probabilities(main))
+        sampler, times, causes = Sampler(self.plane, cells), len(self.plane.times), len(self.causes)
+        samples = sampler.sample(np.ones(len(cells), bool))
+        main, finer = self._weigh(samples), self._weigh(sampler.sample(cells.check > 0, finer=1))
+        coarse, fine = (part.factors["psi"] * cells.check[part.kept.cell] for part in (main, finer))
+        sums = self._synthesise(main, main.factors | {"sampling_error": -coarse})
+        sums["sampling_error"] += self._synthesise(finer, {"fine": fine})["fine"]
+        entries = samples.frames * (1 + causes) + 1 + main.cause
+        counts = np.bincount(entries, minlength=times * (1 + causes)).reshape(times, -1) + 0.0
+        sums |= {"trajectories": sampler.spent, "samples": counts.sum(axis=1)}
+        return Share(sums | {"dropped": counts[:, 1:]} | self._probabilities(samples, main))
 
-    def _synthesise(
-        self, weighed: _Weighed, factors: dict[str, Complexes]
-    ) -> dict[str, np.ndarray]:
+    def _synthesise(self, weighed: _Weighed, factors: dict[str, Complexes]) -> Table:
         """One sum of coherent states for each set of factors on the bare weights."""
-        ends, frames = weighed.samples.ends, weighed.samples.frames
-        use = np.flatnonzero(weighed.kept & (next(iter(factors.values())) != 0))
-        weights = np.column_stack([(factor * weighed.bare)[use] for factor in factors.values()])
-        count = len(self.plane.times)
-        sums = self.grid.sum(ends.q_f[use], ends.p_f[use], weights, ends.gamma, frames[use], count)
+        ends, frames, times = weighed.kept.ends, weighed.kept.frames, len(self.plane.times)
+        weights = np.column_stack([factor * weighed.bare for factor in factors.values()])
+        sums = self.grid.sum(ends.q_f, ends.p_f, weights, ends.gamma, frames, times)
         return {name: sums[..., column] for column, name in enumerate(factors)}
 
-    def _probabilities(self, weighed: _Weighed) -> dict[str, Reals]:
+    def _probabilities(self, samples: Samples, weighed: _Weighed) -> dict[str, Reals]:
         """A failed trajectory is taken to hold as much probability as the others of its cell."""
-        samples, count = weighed.samples, self.plane.per_time
-        weight = abs(weighed.bare * weighed.selected.multiplier) / abs(samples.ends.xi_prime)
-        probability = np.where(weighed.kept & (weight > 0), weight**2 / samples.area, 0)
-        failed = np.any([weighed.dropped[status.name.lower()] for status in FAILURES], axis=0)
-        group = samples.cell * len(self.plane.times) + samples.frames
-        typical = np.bincount(group, probability) / np.maximum(np.bincount(group, ~failed), 1)
+        kept, count = weighed.kept, self.plane.per_time
+        weight = weighed.bare * weighed.factors["psi"]
+        probability = square_norm(weight) / (square_norm(kept.ends.xi_prime) + 1e-300) / kept.area
+        failed = np.flatnonzero(np.isin(samples.ends.status, FAILURES))
+        typical = np.zeros(len(failed))
+        if len(failed):
+            group = samples.cell * len(self.plane.times) + samples.frames
+            held = np.bincount(group[weighed.cause == KEPT], probability, group.max() + 1)
+            others = np.bincount(group) - np.bincount(group[failed], minlength=len(held))
+            typical = (held / np.maximum(others, 1))[group[failed]]
         return {
-            "kept_probability": count(samples.frames, probability),
-            "failed_probability": count(samples.frames, typical[group] * failed),
+            "kept_probability": count(kept.frames, probability),
+            "failed_probability": count(samples.frames[failed], typical),
         }
 
     def _record(self, labels: dict[str, int], cells: Cells) -> Share:
         samples = Sampler(self.plane, cells).sample(np.ones(len(cells), bool))
         weighed, ends = self._weigh(samples), samples.ends
-        kept, multiplier = weighed.kept, weighed.selected.multiplier
         names = ("q", "p", "z", "pz", "action", "kinetic_action", "phase")
         table: Table = {
             "t": self.plane.times[samples.frames],
@@ -138,7 +146,13 @@ class Integral:
         }
         table |= {"status": ends.status.astype(np.int8), "interpolated": samples.interpolated}
         table |= {name: getattr(ends, name).copy() for name in names}
-        table["multiplier"] = np.where(kept, multiplier * weighed.correction, 0)
-        table["weight"] = np.where(kept, multiplier * weighed.bare, 0)
-        table |= {name: np.full(len(kept), label, np.int8) for name, label in labels.items()}
+        for name, values in (("multiplier", weighed.correction), ("weight", weighed.bare)):
+            table[name] = np.zeros(len(samples.q0), complex)
+            table[name][weighed.cause == KEPT] = values * weighed.factors["psi"]
+        table |= {name: np.full(len(samples.q0), label, np.int8) for name, label in labels.items()}
         return Share(trajectories=table)
+
+
+def _load(cells: Cells) -> Integers:
+    """The samples that each brings to a batch."""
+    return np.asarray(np.minimum(cells.order, HIGHEST_ORDER) ** 2 * cells.schedule.sum(axis=1))

@@ -4,14 +4,19 @@ q, p and S are holomorphic in q0, and each trajectory brings their derivatives Z
 trajectories fix a polynomial of twice as many terms, whose last terms tell whether it is good.
 """
 
+import cmath
+import math
+from typing import Any, NamedTuple
+
 import numpy as np
 from numpy.typing import NDArray
 
 from finco_mpi.arrays import Complexes, Integers
+from finco_mpi.kernels.functions import polynomial
+from finco_mpi.kernels.jit import compiled, helper
+from finco_mpi.kernels.series import multiply_add
 from finco_mpi.methods.finco.plane import Plane
 from finco_mpi.methods.finco.records import Cells, pairs
-from finco_mpi.trajectories.flow import EndPoints
-from finco_mpi.trajectories.integrator import Batch
 from finco_mpi.trajectories.state import FORCE, KINETIC, PHASE, PZ, P, Q, S, Z
 
 RING = 4
@@ -19,27 +24,40 @@ RADIUS = 0.55  # in sides: the error is then the same at a cell's corners and ed
 SLACK = 3.0  # the last terms overstate the error by at least this
 LARGEST_MISS = 0.3  # in widths of a coherent state, however light the cell
 LARGEST_TURN = 2.0  # of xi' across the ring. More means a caustic, whose cut must stay in place
+FURTHER = 6  # than a node may stray: a ring's far side must still arrive
+NEXT_TERM = 0.3  # of the last but one, lest the last be small by chance
+SPOKE = RADIUS * np.exp(1j * np.pi / RING)  # the first
+_ROOTS = np.exp(2j * np.pi * np.arange(RING) / RING)
+_FIT = _ROOTS[:, None] ** -np.arange(RING)[::-1] / RING
+
+
+class _Polynomials(NamedTuple):
+    """For each patch, the coefficients in (q0 − centre) × scale, highest first."""
+
+    q: Complexes
+    p: Complexes
+    action: Complexes
+    kinetic: Complexes  # only ever a threshold, so it has no slopes and half the terms
+    scale: Complexes
+    first: Complexes  # the state of the ring's first trajectory
 
 
 class Patches:
     """A polynomial for each pair of a cell and a time. Use only those that are `good`."""
 
     def __init__(self, plane: Plane, cells: Cells) -> None:
-        self.gamma, self.spoke = plane.gamma, RADIUS * np.exp(1j * np.pi / RING)
-        self.cell, self.frames = pairs(cells.schedule)
-        spokes = cells.side[:, None] * self.spoke * np.exp(2j * np.pi * np.arange(RING) / RING)
-        q0 = cells.centre[:, None] + spokes
+        self.gamma, (self.cell, self.frames) = plane.gamma, pairs(cells.schedule)
+        spokes = cells.side * SPOKE * _ROOTS[:, None]
         rows = (np.arange(RING)[:, None] * len(cells) + self.cell).ravel()
         times = np.tile(plane.times[self.frames], RING)
-        foot = plane.flow.spine(q0.T.ravel(), rows, times, plane.gamma)
-        ring = plane.flow.spur(foot, times, 6 * plane.stray)
+        foot = plane.flow.spine((cells.centre + spokes).ravel(), rows, times, plane.gamma)
+        ring = plane.flow.spur(foot, times, FURTHER * plane.stray)
 
-        def around(values: NDArray[np.generic]) -> Complexes:
-            return np.asarray(values).reshape(RING, len(self.cell)).T
+        def around(values: NDArray[Any]) -> NDArray[Any]:
+            return values.reshape(RING, len(self.cell))
 
-        spokes = spokes[self.cell]
-        self.first_spoke, self.first = spokes[:, 0], ring.states[: len(spokes)]
-        self.q, self.p, self.action = (
+        spokes = spokes[:, self.cell]
+        q, p, action = (
             _hermite(around(value), around(slope) * spokes)
             for value, slope in (
                 (ring.q, ring.z),
@@ -47,44 +65,49 @@ class Patches:
                 (ring.action, ring.p * ring.z),
             )
         )
-        self.kinetic = np.fft.fft(around(ring.kinetic_action)) / RING  # only ever a threshold
-        turn = np.angle(around(ring.xi_prime) / around(ring.xi_prime)[:, :1])
-        one_sheet = abs(around(ring.phase) - around(ring.phase)[:, :1] - turn).max(axis=1) < 1
-        self.first_prime = ring.xi_prime[: len(spokes)]
+        kinetic, first = around(ring.kinetic_action).T @ _FIT, ring.states[: len(self.cell)]
+        self.polynomials = _Polynomials(q, p, action, kinetic, 1 / spokes[0], first)
 
-        miss = ring.length(self.q[:, -2:], self.p[:, -2:]) @ [0.3, 1]
-        heaviest = np.minimum(
-            around(plane.log_weight(ring)).real.max(axis=1) + plane.faintness + 1, 0
-        )
-        error = miss * np.exp(heaviest)
-        self.good: NDArray[np.bool_] = around(ring.arrived).all(axis=1) & one_sheet
-        self.good &= (
-            (np.ptp(turn, axis=1) < LARGEST_TURN)
-            & (error < SLACK * plane.tolerance)
-            & (miss < LARGEST_MISS)
-        )
+        # On one sheet, the phase differs from the first one's by a principal argument.
+        turn = around(ring.phase) - first[:, PHASE].real
+        one_sheet = around(ring.arrived).all(axis=0) & (np.ptp(turn, axis=0) < LARGEST_TURN)
+        miss = ring.length(q[:, 0], p[:, 0]) + NEXT_TERM * ring.length(q[:, 1], p[:, 1])
+        heaviest = around(plane.log_weight(ring)).max(axis=0) + plane.faintness + 1
+        error = miss * np.exp(np.minimum(heaviest, 0))
+        self.good = one_sheet & (error < SLACK * plane.tolerance) & (miss < LARGEST_MISS)
 
-    def at(self, patches: Integers, offsets: Complexes) -> EndPoints:
-        """For each patch, the end points at all offsets (in sides) from the cell's centre."""
-        degrees = np.arange(2 * RING)[:, None]
-        powers = (offsets / self.spoke) ** degrees
-        slopes = degrees * np.roll(powers, 1, axis=0)
-        states = np.repeat(self.first[patches], len(offsets), axis=0)
-        for column, series in ((Q, self.q), (P, self.p), (S, self.action)):
-            states[:, column] = (series[patches] @ powers).ravel()
-        for column, series in ((Z, self.q), (PZ, self.p)):
-            states[:, column] = (series[patches] / self.first_spoke[patches, None] @ slopes).ravel()
-        states[:, KINETIC] = (self.kinetic[patches] @ powers[:RING]).ravel()
-        states[:, FORCE] = np.nan
-        ends = EndPoints(Batch(states, np.zeros(len(states), np.int64)), self.gamma)
-        states[:, PHASE] += np.angle(
-            ends.xi_prime / np.repeat(self.first_prime[patches], len(offsets))
-        )
-        return ends
+    def at(self, patches: Integers, offsets: Complexes, states: Complexes) -> None:
+        """Fill in the end points at offsets (in sides) from the centres of the patches' cells."""
+        _interpolate(self.polynomials, patches, offsets / SPOKE, self.gamma, states)
+
+
+@compiled
+def _interpolate(
+    of: _Polynomials, patches: Integers, places: Complexes, gamma: float, states: Complexes
+) -> None:
+    for i in range(len(patches)):
+        patch, place, state = patches[i], places[i], states[i]
+        first = of.first[patch]
+        for column in range(len(state)):
+            state[column] = first[column]
+        state[Q], state[Z] = _value_and_slope(of.q[patch], place, of.scale[patch])
+        state[P], state[PZ] = _value_and_slope(of.p[patch], place, of.scale[patch])
+        state[S] = polynomial(of.action[patch], place)
+        state[KINETIC], state[FORCE] = polynomial(of.kinetic[patch], place), math.nan
+        before, now = 2 * gamma * first[Z] - 1j * first[PZ], 2 * gamma * state[Z] - 1j * state[PZ]
+        state[PHASE] += cmath.phase(now * before.conjugate())
+
+
+@helper
+def _value_and_slope(terms: Complexes, place: complex, scale: complex) -> tuple[complex, complex]:
+    value, slope = terms[0], 0j
+    for k in range(1, 2 * RING):
+        value, slope = multiply_add(value, place, terms[k]), multiply_add(slope, place, value)
+    return value, scale * slope
 
 
 def _hermite(values: Complexes, slopes: Complexes) -> Complexes:
     """The polynomial f with these f(z) and z f′(z) at the roots of unity."""
-    folded = np.fft.fft(values) / RING
-    high = (np.fft.fft(slopes) / RING - np.arange(RING) * folded) / RING
-    return np.hstack([folded - high, high])
+    folded = values.T @ _FIT
+    high = (slopes.T @ _FIT - np.arange(RING)[::-1] * folded) / RING
+    return np.hstack([high, folded - high])

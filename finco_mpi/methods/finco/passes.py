@@ -93,6 +93,7 @@ class FincoPass:
 
         initial, spent = caustics.find_initial(plane, critical, self.run_stage)
         found = survey(plane, region, initial, budget / 3, self.run_stage)
+        plane = plane.with_atlas()
         seeds = found.seeds if uniform else found.seeds[:0]
         acting, searched = caustics.find_all(plane, seeds, initial, self.run_stage)
         spent += found.probes + searched

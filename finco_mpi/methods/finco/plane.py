@@ -1,13 +1,17 @@
 """One plane of initial positions to integrate over, for several times."""
 
-from dataclasses import dataclass
-from math import inf, log
+from dataclasses import dataclass, replace
+from math import inf, log, tau
 
 import numpy as np
 
 from finco_mpi.arrays import Complexes, Integers, Reals
 from finco_mpi.routes.route import Route
+from finco_mpi.trajectories.atlas import charted
 from finco_mpi.trajectories.flow import EndPoints, Flow
+
+WORTH_AN_ATLAS = 6  # periods, added over the times: shorter flights cost less than the charts
+ROUGHEST = 3e-3  # tolerance for an atlas: the search for caustics needs this much
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,6 +45,13 @@ class Plane:
     def stray(self) -> float:
         """The remoteness at which a spur is given up."""
         return (self.depth + 4) * self.lenience
+
+    def with_atlas(self) -> "Plane":
+        """For a survey's finer levels and all that follows, if there is enough to look up."""
+        if self.times.sum() * self.flow.integrator.scales.frequency < WORTH_AN_ATLAS * tau:
+            return self
+        flow = charted(self.flow, min(self.tolerance, ROUGHEST))
+        return self if flow is self.flow else replace(self, route=replace(self.route, flow=flow))
 
     def log_weight(self, ends: EndPoints) -> Reals:
         """Re σ, counted from the real trajectory's."""

@@ -54,8 +54,7 @@ class Record:
 
 def pairs(schedule: Schedule) -> tuple[Integers, Integers]:
     """Every (row, index of a time) that is served, by row."""
-    rows, frames = np.nonzero(schedule)
-    return rows, frames
+    return np.divmod(np.flatnonzero(schedule), schedule.shape[1])
 
 
 def schedule_of(rows: Integers, frames: Integers, like: Schedule) -> Schedule:

@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from finco_mpi.arrays import Complexes, Integers, Reals
-from finco_mpi.methods.finco.cubature import nodes, rule
+from finco_mpi.methods.finco.cubature import nodes, rules
 from finco_mpi.methods.finco.interpolation import RING, Patches
 from finco_mpi.methods.finco.plane import Plane
 from finco_mpi.methods.finco.records import Cells, pairs, schedule_of
@@ -24,6 +24,11 @@ class Samples:
     area: Reals
     interpolated: NDArray[np.bool_]
     ends: EndPoints
+
+    def __getitem__(self, rows: Integers) -> "Samples":
+        ends = EndPoints(Batch(self.ends.states, self.ends.status).take(rows), self.ends.gamma)
+        q0, area = self.q0[rows], self.area[rows]
+        return Samples(self.cell[rows], self.frames[rows], q0, area, self.interpolated[rows], ends)
 
 
 class Sampler:
@@ -44,26 +49,23 @@ class Sampler:
     def sample(self, wanted: NDArray[np.bool_], finer: int = 0) -> Samples:
         """The nodes of the wanted cells, with rules raised by `finer` orders."""
         orders = self.cells.order + finer
-        parts = [self._propagate(np.flatnonzero(wanted & self._direct.any(axis=1)), orders)]
-        for order in np.unique(orders[self._patched]):
-            chosen = wanted[self._patched] & (orders[self._patched] == order)
-            parts.append(self._interpolate(self._good[chosen], self._patched[chosen], order))
-        *columns, states, status = (np.concatenate(column) for column in zip(*parts, strict=True))
-        cell, frames, q0, area, interpolated = columns
-        ends = EndPoints(Batch(states, status), self.plane.gamma)
-        return Samples(cell, frames, q0, area, interpolated, ends)
-
-    def _propagate(self, cells: Integers, orders: Integers) -> tuple[np.ndarray, ...]:
-        q0, area, owner = nodes(self.cells[cells], orders[cells])
-        rows, frames = pairs(self._direct[cells[owner]])
+        flown = np.flatnonzero(wanted & self._direct.any(axis=1))
+        q0, area, owner = nodes(self.cells[flown], orders[flown])
+        rows, frames = pairs(self._direct[flown[owner]])
         self.spent += self.plane.per_time(frames)
         ends = self.plane.propagate(q0, rows, frames)[1]
-        none = np.zeros(len(rows), bool)
-        return cells[owner[rows]], frames, q0[rows], area[rows], none, ends.states, ends.status
 
-    def _interpolate(
-        self, patches: Integers, cells: Integers, order: int
-    ) -> tuple[np.ndarray, ...]:
-        q0, area, owner = nodes(self.cells[cells], np.full(len(cells), order))
-        ends, frames = self.patches.at(patches, rule(order)), self.patches.frames[patches][owner]
-        return cells[owner], frames, q0, area, np.ones(len(q0), bool), ends.states, ends.status
+        chosen = wanted[self._patched]
+        owners, offsets, weights = rules(orders[self._patched[chosen]])
+        patches, cell = self._good[chosen][owners], self._patched[chosen][owners]
+        states = np.empty((len(rows) + len(cell), ends.states.shape[1]), complex)
+        states[: len(rows)], side = ends.states, self.cells.side[cell]
+        self.patches.at(patches, offsets, states[len(rows) :])
+        return Samples(
+            np.append(flown[owner[rows]], cell),
+            np.append(frames, self.patches.frames[patches]),
+            np.append(q0[rows], self.cells.centre[cell] + side * offsets),
+            np.append(area[rows], side**2 * weights),
+            np.arange(len(states)) >= len(rows),
+            EndPoints(Batch(states, np.pad(ends.status, (0, len(cell)))), self.plane.gamma),
+        )

@@ -8,37 +8,40 @@ of xi'^(−1/2), whose cut lies where the multiplier is zero: no phase scar is l
 
 import cmath
 import math
-from typing import Any
+from functools import lru_cache
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from finco_mpi.arrays import Complexes, Integers, Reals
-from finco_mpi.kernels.functions import exp, reciprocal, sqrt, square_norm
+from finco_mpi.kernels.functions import exp, polynomial, reciprocal, sqrt, square_norm
 from finco_mpi.kernels.jit import compiled, helper
 from finco_mpi.methods.finco.caustics import Caustics
 
 REACH = 2.5  # in |u|, of a caustic that is not an initial one
 SNAP = 2.0  # in |u|: how far the phase of xi' follows that of u
+FOLLOWS = 0.12  # in turns: how closely, for a whole turn between them to be a cut
 FOLLOWS = 0.12  # turns: within it, arg xi' is taken to be arg u plus whole turns
 ASYMPTOTIC = 3.3  # |u|² beyond which four terms of the series beat eleven of Taylor's
 SWITCHED = 1e-6  # Berry's error function counts as 0 or 1 within it
 _AI, _AI_SLOPE = 3 ** (-2 / 3) / math.gamma(2 / 3), -(3 ** (-1 / 3)) / math.gamma(1 / 3)
 _THIRD_BACK = cmath.exp(-2j * math.pi / 3)
+SERIES_REACH = 3.3  # in |u|²: where Ai's two power series and its asymptotic one are equally good
+SETTLED = 6.0  # the argument beyond which the error function is 0 or 1 to rounding
+_ASYMPTOTIC = np.array([-85085 / 2239488, 385 / 10368, -5 / 72, 1])  # in 1 / ζ
+_EVEN, _ODD = (  # in u⁶
+    np.cumprod([first, *(1 / (k * (k + shift)) for k in range(3, 33, 3))])[::-1].copy()
+    for first, shift in ((_AI, -1), (_AI_SLOPE, 1))
+)
 
 
 @helper
 def _summed_series(u: complex) -> complex:
-    zeta = 2 / 3 * u * u * u
-    if square_norm(u) > ASYMPTOTIC:
-        small = reciprocal(zeta)
-        return complex(1 - small * (5 / 72 - small * (385 / 10368 - small * (85085 / 2239488))))
-    even, odd, cube = _AI + 0j, _AI_SLOPE * u * u, 2.25 * zeta * zeta
-    airy = even + odd
-    for k in range(3, 33, 3):
-        even *= cube * (1.0 / (k * (k - 1)))
-        odd *= cube * (1.0 / (k * (k + 1)))
-        airy += even + odd
-    return complex(2 * sqrt(math.pi * u) * exp(zeta) * airy)
+    cube = u * u * u
+    if square_norm(u) > SERIES_REACH:
+        return complex(polynomial(_ASYMPTOTIC, 1.5 * reciprocal(cube)))
+    airy = polynomial(_EVEN, cube * cube) + u * u * polynomial(_ODD, cube * cube)
+    return complex(2 * sqrt(math.pi * u) * exp(2 / 3 * cube) * airy)
 
 
 @helper
@@ -49,7 +52,8 @@ def _multiplier(u: complex, reach: float) -> tuple[complex, complex]:
         factor, step = (_summed_series(upper), 1.0) if u.real > 0 else (0j, 0.0)
     else:
         singulant = 4 / 3 * upper * upper * upper
-        step = 0.5 * math.erfc(singulant.imag / math.sqrt(2 * abs(singulant.real) + 1e-300))
+        past = singulant.imag / math.sqrt(2 * abs(singulant.real) + 1e-300)
+        step = 0.5 * math.erfc(past) if abs(past) < SETTLED else float(past < 0)
         factor = step * _summed_series(upper * _THIRD_BACK) if step > SWITCHED else 0j
         if u.real > 0:
             factor += (1 - step) * _summed_series(upper) if step < 1 - SWITCHED else 0j
@@ -60,43 +64,76 @@ def _multiplier(u: complex, reach: float) -> tuple[complex, complex]:
     return factor, step + (factor - step) * min(max(2.5 - 2 * math.sqrt(square_norm(u)), 0.0), 1.0)
 
 
+class _Discs(NamedTuple):
+    """The caustics by time, with the initial ones first and the others in order along a diagonal.
+
+    So a trajectory need look only at the few whose discs may reach it.
+    """
+
+    position: Complexes
+    kappa: Complexes
+    phase: Reals
+    near: Reals  # where on the diagonal each disc begins
+    far: Reals  # the furthest end so far
+    bounds: Integers  # where the initial ones of a time begin, and then its others
+
+
+@lru_cache(maxsize=4)
+def _discs(caustics: Caustics) -> _Discs:
+    middle = caustics.position.real + caustics.position.imag
+    width, kind = math.sqrt(2) * REACH / abs(caustics.kappa), 2 * caustics.frame + ~caustics.initial
+    order = np.lexsort((middle - width, kind))
+    bounds = np.searchsorted(kind[order], np.arange(2 * caustics.frame.max(initial=-1) + 3))
+    ends = np.split((middle + width)[order], bounds)
+    far, each = np.concatenate([np.maximum.accumulate(part) for part in ends]), caustics[order]
+    return _Discs(each.position, each.kappa, each.phase, (middle - width)[order], far, bounds)
+
+
+@helper
+def _first_above(values: Reals, first: int, last: int, least: float) -> int:
+    while first < last:
+        middle = (first + last) >> 1
+        first, last = (first, middle) if values[middle] > least else (middle + 1, last)
+    return first
+
+
+@helper
+def _product(discs: _Discs, kind: int, q0: complex, phase: float) -> tuple[complex, complex]:
+    whole, tailless, nearest, sign = 1 + 0j, 1 + 0j, SNAP * SNAP, 1.0
+    first, last = discs.bounds[kind + 1], discs.bounds[kind + 2]
+    for j in range(discs.bounds[kind], first):
+        factor, plain = _multiplier(discs.kappa[j] * (q0 - discs.position[j]), math.inf)
+        whole, tailless = whole * factor, tailless * plain
+    for j in range(_first_above(discs.far, first, last, q0.real + q0.imag), last):
+        if not discs.near[j] < q0.real + q0.imag:
+            break
+        u = discs.kappa[j] * (q0 - discs.position[j])
+        if square_norm(u) < REACH * REACH:
+            factor, plain = _multiplier(u, REACH)
+            whole, tailless = whole * factor, tailless * plain
+            if square_norm(u) < nearest:
+                nearest, sign = square_norm(u), _bent_cut(u, discs.phase[j] - phase)
+    return sign * whole, sign * tailless
+
+
+@helper
+def _bent_cut(u: complex, offset: float) -> float:
+    """−1 where the cut of arg xi' bends away from negative u, which bends it back."""
+    if u.real >= 0:
+        return 1.0
+    turns = (offset + cmath.phase(u)) / math.tau
+    return -1.0 if abs(abs(turns) - 1) < FOLLOWS else 1.0
+
+
 @compiled
-def _apply(
-    q0: Any,
-    phase: Any,
-    first: Any,
-    last: Any,
-    position: Any,
-    kappa: Any,
-    reach: Any,
-    known_phase: Any,
-    products: Any,
-) -> None:
+def _apply(discs: _Discs, q0: Complexes, frames: Integers, phase: Reals, products: Any) -> None:
     for i in range(len(q0)):
-        nearest, sign = SNAP * SNAP, 1.0
-        for j in range(first[i], last[i]):
-            u = kappa[j] * (q0[i] - position[j])
-            if square_norm(u) < reach[j] * reach[j]:
-                factor, plain = _multiplier(u, reach[j])
-                products[0, i] *= factor
-                products[1, i] *= plain
-                if square_norm(u) < nearest and reach[j] == REACH:
-                    # Where the cut of arg xi' bends away from negative u, bend it back.
-                    turns = (known_phase[j] + cmath.phase(u) - phase[i]) / math.tau
-                    follows_u = abs(turns - round(turns)) < FOLLOWS and u.real < 0
-                    nearest, sign = (
-                        square_norm(u),
-                        -1.0 if follows_u and abs(round(turns)) == 1 else 1.0,
-                    )
-        products[0, i] *= sign
-        products[1, i] *= sign
+        if 2 * frames[i] + 2 < len(discs.bounds):
+            products[0, i], products[1, i] = _product(discs, 2 * frames[i], q0[i], phase[i])
 
 
 def multipliers(caustics: Caustics, q0: Complexes, frames: Integers, phase: Reals) -> Complexes:
     """Products over the caustics of each pair's time. Two rows: with their tails, and without."""
-    first, last = (np.searchsorted(caustics.frame, frames + shift) for shift in (0, 1))
     products = np.ones((2, len(q0)), complex)
-    reach = np.where(caustics.initial, np.inf, REACH)
-    points = np.ascontiguousarray(q0), np.nan_to_num(phase), first, last
-    _apply(*points, caustics.position, caustics.kappa, reach, caustics.phase, products)
+    _apply(_discs(caustics), *map(np.ascontiguousarray, (q0, frames, phase)), products)
     return products

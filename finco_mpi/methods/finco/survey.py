@@ -18,6 +18,8 @@ from finco_mpi.work import RunStage, Share, Stage
 
 ROOT_SIDE = 0.35  # in widths 1/√γ of the packet
 MOST_LEVELS = 30
+BATCH_PROBES = 16_000  # enough to outweigh the fixed cost of a call
+COARSE_LEVELS = 4  # whose probes are too far apart to be worth a chart
 PATIENCE = 200  # probes a period and squared e-fold: several times what regular motion needs
 
 
@@ -44,15 +46,15 @@ def survey(
     found: dict[str, list[Reals]] = {"cells": [], "seeds": [], "extents": []}
     periods = plane.times * plane.flow.integrator.scales.frequency / tau
     patience, unresolved = PATIENCE * plane.depth**2 * (4 + periods), np.zeros(len(plane.times))
+    charted = plane.with_atlas()
     for level in range(MOST_LEVELS):
-        waiting = plane.per_time(pairs(tiles.schedule)[1])
+        waiting = tiles.schedule.sum(axis=0)[: len(plane.times)]
         probes += waiting
         last = (probes + 4 * waiting > np.minimum(budget, patience)) | (level == MOST_LEVELS - 1)
         cut_short |= (probes + 4 * waiting > budget) & (waiting > 0)
-        work = partial(_probe, plane, removed, last)
-        totals = run_stage(
-            Stage(f"survey {level + 1}", tiles.to_rows(), work, 8192 // len(plane.times))
-        )
+        work = partial(_probe, plane if level < COARSE_LEVELS else charted, removed, last)
+        batch = int(BATCH_PROBES * len(tiles) / waiting.sum())
+        totals = run_stage(Stage(f"survey {level + 1}", tiles.to_rows(), work, batch))
         unresolved += totals.sums["unresolved"]
         for name, parts in found.items():
             parts.append(totals.found[name])

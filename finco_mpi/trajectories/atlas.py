@@ -1,0 +1,164 @@
+"""A flow that looks up its spines in charts, and flies only the last few steps of each."""
+
+from dataclasses import dataclass, replace
+from functools import lru_cache
+from math import inf, sqrt, tau
+from typing import Any
+
+import numpy as np
+
+from finco_mpi.arrays import Complexes, Integers, Reals
+from finco_mpi.kernels.functions import polynomial
+from finco_mpi.kernels.jit import compiled, helper
+from finco_mpi.trajectories.charts import SLOWEST, draw_charts
+from finco_mpi.trajectories.contours import follow_true_tangent
+from finco_mpi.trajectories.flow import EndPoints, Flow
+from finco_mpi.trajectories.folding import LOOP, add_loops
+from finco_mpi.trajectories.integrator import Batch, Integrator
+from finco_mpi.trajectories.state import PHASE, TIME, Leg, Status
+
+# Of the squares, in widths 1/√γ of the packet. Small ones are needed near a separatrix.
+# They are the survey's own, so that its later probes seldom need new charts.
+SIDES = 0.35 / 2 ** np.arange(1, 6)
+# In the tolerance of the sum. Both are last terms, which overstate the error tenfold or more.
+CHART_ERROR, LAST_STEPS_ERROR = 0.1, 0.01
+LAST_STEPS_TERMS = 8  # their error is not repeated with every loop, so they may be rough
+NO_CHART, SLOW = -1, -2  # in place of a chart's number. SLOW: even the pilot did not come round
+MIDDLE = 0.5 + 0.5j
+
+
+class Atlas:
+    """Charts are drawn when first needed. Each depends on its square alone, so ranks agree."""
+
+    def __init__(self, flow: Flow, tolerance: float) -> None:
+        self.flow, self.tolerance, whole = flow, tolerance, flow.integrator
+        self.last_steps = Integrator(
+            whole.system, whole.scales, LAST_STEPS_ERROR * tolerance, terms=LAST_STEPS_TERMS
+        )
+        self.numbers: dict[tuple[float, complex], int] = {}  # by side and centre
+        self.charts: Any = None
+
+    def find(self, q0: Complexes, latest: Reals) -> tuple[Integers, Complexes]:
+        """For each q0, the first chart that is good until its latest time, and its place there."""
+        found, places = np.full(len(q0), NO_CHART), np.zeros(len(q0), complex)
+        left, origin = np.flatnonzero(np.isfinite(q0)), self.flow.manifold.centre
+        for side in SIDES / sqrt(self.flow.manifold.gamma):
+            if not len(left):
+                break
+            place = (q0[left] - origin) / side
+            squares, square = np.unique(
+                np.floor(place.real) + 1j * np.floor(place.imag) + MIDDLE, return_inverse=True
+            )
+            chart = self._numbers(side, origin + side * squares)[square]
+            error = self.charts.error[chart] + self.charts.drift[chart] * latest[left]
+            good = error < CHART_ERROR * self.tolerance
+            found[left] = np.where(good, chart, np.where(self.charts.closed[chart], NO_CHART, SLOW))
+            places[left] = place - squares[square]
+            left = left[~good]
+        return found, places
+
+    def look_up(self, charts: Integers, places: Complexes, rows: Integers, times: Reals) -> Batch:
+        """The states at the last station before each time. Those with no chart are left blank."""
+        integrator, stations = self.flow.integrator, self.charts.stations
+        loops = np.zeros(len(charts), LOOP)
+        states, laps = np.zeros((len(rows), stations.shape[1]), complex), np.zeros(len(rows))
+        _read_loops(self.charts.loops, charts, places, loops.view(complex).reshape(len(charts), -1))
+        rows, bounds = rows.copy(), np.append(0, np.cumsum(self.charts.counts))
+        _read_stations(stations, bounds, charts, places, loops, rows, times.copy(), states, laps)
+        add_loops(
+            states, loops, rows, laps, integrator.system.mass, integrator.scales.matched_gamma
+        )
+        return Batch(states, np.where(charts[rows] < 0, Status.OFF_SHEET, Status.ARRIVED))
+
+    def _numbers(self, side: float, centres: Complexes) -> Integers:
+        if new := [centre for centre in centres.tolist() if (side, centre) not in self.numbers]:
+            with np.errstate(all="ignore"):
+                drawn = draw_charts(self.flow, self.last_steps, np.array(new), side)
+            self.charts = self.charts + drawn if self.charts else drawn
+            self.numbers |= {(side, centre): i for i, centre in enumerate(new, len(self.numbers))}
+        return np.array([self.numbers[side, centre] for centre in centres.tolist()])
+
+
+@dataclass(frozen=True, kw_only=True)
+class ChartedFlow(Flow):
+    atlas: Atlas
+
+    def spine(self, q0: Complexes, rows: Integers, times: Reals, gamma: float) -> EndPoints:
+        latest, matched = np.zeros(len(q0)), self.integrator.scales.matched_gamma
+        np.maximum.at(latest, rows, times - self.start)
+        if not np.isfinite(q0).any():
+            return super().spine(q0, rows, times, gamma)
+        charts, places = self.atlas.find(q0, latest)
+        stops = self.atlas.look_up(charts, places, rows, times)
+        self.atlas.last_steps.advance(stops, Leg.GUIDED, times, matched)
+        follow_true_tangent(stops.states, matched, gamma)
+        # An orbit that is known to be slow cannot come round often enough to be worth folding.
+        unfolded = (charts == SLOW) & (
+            latest * self.integrator.scales.frequency < 2 * SLOWEST * tau
+        )
+        for fold in (False, True):
+            if len(pairs := np.flatnonzero(((charts < 0) & (unfolded != fold))[rows])):
+                starts, owners = np.unique(rows[pairs], return_inverse=True)
+                flow = replace(self.atlas.flow, fold=fold)
+                flown = flow.spine(q0[starts], owners, times[pairs], gamma)
+                stops.states[pairs], stops.status[pairs] = flown.states, flown.status
+        return EndPoints(stops, gamma)
+
+    def spur(self, spine: EndPoints, times: Reals, stray: float = inf) -> EndPoints:
+        return Flow(self.atlas.last_steps, self.manifold).spur(spine, times, stray)
+
+
+def charted(flow: Flow, tolerance: float) -> Flow:
+    """The same flow with an atlas, if it is a plain one that folds."""
+    if type(flow) is not Flow or flow.paper_phase or flow.integrator.system.is_driven:
+        return flow
+    return (
+        ChartedFlow(**vars(flow), atlas=_atlas(flow, tolerance))
+        if flow.guided and flow.fold
+        else flow
+    )
+
+
+_atlas = lru_cache(maxsize=16)(Atlas)  # one serves all times and widths
+
+
+@helper
+def _read(polynomials: Complexes, place: complex, values: Complexes) -> None:
+    for column in range(len(values)):
+        values[column] = polynomial(polynomials[column], place)
+
+
+@compiled
+def _read_loops(loops: Complexes, charts: Integers, places: Complexes, values: Complexes) -> None:
+    for i in range(len(charts)):
+        if charts[i] >= 0:
+            _read(loops[charts[i]], places[i], values[i])
+
+
+@compiled
+def _read_stations(
+    stations: Complexes,
+    bounds: Integers,
+    charts: Integers,
+    places: Complexes,
+    loops: Any,
+    rows: Integers,
+    times: Reals,
+    states: Complexes,
+    laps: Reals,
+) -> None:
+    """Count the whole loops before each time, and find the station within the last by bisection."""
+    for i in range(len(rows)):
+        chart, place, loop = charts[rows[i]], places[rows[i]], loops[rows[i]]
+        if chart >= 0:
+            laps[i] = np.floor((times[i] - loop["start"].real) / loop["period"].real)
+            within = times[i] - laps[i] * loop["period"].real
+            before, after = bounds[chart], bounds[chart + 1]
+            while after - before > 1:
+                between = (before + after) >> 1
+                if polynomial(stations[between, TIME], place).real <= within:
+                    before = between
+                else:
+                    after = between
+            _read(stations[before], place, states[i])
+            states[i, PHASE] = states[i, PHASE].real
