@@ -1,4 +1,4 @@
-"""The Herman–Kluk propagator: frozen Gaussians on real trajectories, for comparison."""
+"""The Herman–Kluk propagator in one coordinate: frozen Gaussians on real trajectories."""
 
 from collections.abc import Sequence
 from functools import partial
@@ -8,12 +8,16 @@ from typing import Any
 import numpy as np
 
 from finco_mpi.arrays import Complexes, Reals
+from finco_mpi.errors import InputError
 from finco_mpi.estimates import trust
+from finco_mpi.estimates.signs import Signs
 from finco_mpi.kernels.synthesis import Grid
-from finco_mpi.methods.setting import Setting
+from finco_mpi.landscape.landscape import Landscape
+from finco_mpi.methods import quantities
+from finco_mpi.methods.herman_kluk.gaussians import log_overlap
 from finco_mpi.problem.model import Run
 from finco_mpi.trajectories.contours import follow_channel
-from finco_mpi.trajectories.flow import EndPoints
+from finco_mpi.trajectories.flow import EndPoints, integrator_for
 from finco_mpi.work import Frame, RunStage, Share, Stage
 
 FIRST_LATTICE = (1597, 2584)  # consecutive Fibonacci numbers
@@ -22,11 +26,27 @@ FAIR_ERROR = 0.025  # above it, the sampling tolerance is eased in proportion
 GROUP = 16  # times
 
 
+def check_one_surface(run: Run) -> None:
+    if run.system.surfaces > 1:
+        raise InputError(
+            "method.name: Herman–Kluk follows one surface, and system.potential couples "
+            f'{run.system.surfaces}. Set method.name = "split-operator" (up to three coordinates), '
+            'or "finco" (one).'
+        )
+
+
+def enough_sampling(run: Run, own_error: float) -> float:
+    """There is no use in sampling far below the method's own error."""
+    return run.sampling.tolerance * max(1, min(own_error, trust.WARN_ABOVE) / FAIR_ERROR)
+
+
 class HermanKluk:
     """Sums over ever finer Fibonacci lattices in phase space, until two in a row agree."""
 
     def __init__(self, run: Run) -> None:
-        self.run, self.setting = run, Setting(run)
+        check_one_surface(run)
+        self.run, self.landscape = run, Landscape(run)
+        self.integrator, self.signs = integrator_for(self.landscape), Signs(self.landscape)
         initial = run.initial
         self.gamma = run.method.gamma_f or initial.momentum_spread / (2 * initial.position_spread)
         self.floor = run.sampling.tolerance / 10  # of the overlap with the initial state
@@ -42,7 +62,7 @@ class HermanKluk:
         generator, size = FIRST_LATTICE
         scout = Stage("extent", _tiles(size), partial(self._extent, times, generator, size), 8)
         extents = run_stage(scout).found["extent"]
-        low, high = np.clip([extents[:, 0].min(), extents[:, 1].max()], *self.setting.window)
+        low, high = np.clip([extents[:, 0].min(), extents[:, 1].max()], *self.landscape.window)
         grid = Grid.around(low, high, 1.2 * extents[:, 2].max(), self.gamma)
 
         frames: dict[float, Frame] = {}
@@ -59,17 +79,15 @@ class HermanKluk:
                 # The error falls at least as 1 / size, so most of a change is the coarser one's.
                 change = grid.norm(psi - earlier.get(t, 0)) / 2.6
                 earlier[t] = psi
-                signs = self.setting.signs(t, grid, psi)
-                # There is no use in sampling far below the method's own error.
-                enough = self.run.sampling.tolerance * max(
-                    1, min(trust.verdict(signs)[0], 0.1) / FAIR_ERROR
-                )
+                signs = self.signs.of(t, grid, psi)
+                enough = enough_sampling(self.run, trust.verdict(signs)[0])
                 if change < enough or not affordable:
                     signs |= {"sampling_error": change, "failed_weight": sqrt(sums["lost"][moment])}
                     signs["error_estimate"], warnings = trust.verdict(signs)
                     dropped = {name: int(sums[name][moment]) for name in ("failed", "off_grid")}
+                    shown = grid.resample(psi, self.run.output.x)
                     frames[t] = Frame(
-                        {"psi": grid.resample(psi, self.run.output.x)},
+                        quantities.from_wavefunction(self.run, t, grid.x, psi, shown),
                         spent,
                         signs | {"gamma_f": self.gamma},
                         dropped | {"coarser_lattice": spent - count},
@@ -86,19 +104,15 @@ class HermanKluk:
         """<g(q, p)|ψ0>."""
         initial, gamma = self.run.initial, self.gamma
         if initial.gamma is not None:
-            both, dq, dp = gamma + initial.gamma, q - initial.position, p - initial.momentum
-            size = -(gamma * initial.gamma * dq**2 + dp**2 / 4) / both
-            angle = dq * (gamma * initial.momentum + initial.gamma * p) / both
-            return np.asarray(
-                (4 * gamma * initial.gamma / both**2) ** 0.25 * np.exp(size + 1j * angle)
-            )
+            own = initial.position, initial.momentum, initial.gamma
+            return np.exp(log_overlap(q, p, gamma, own))
         # The trapezoidal rule, with steps that resolve the fastest wave in the product.
         fastest = 2 * self._momentum_reach()
         step, radius = tau / fastest, sqrt(20 / gamma)
         total = np.zeros(len(q), complex)
         for shift in np.arange(-radius, radius, step):
             x = q + shift
-            inside = (self.setting.packet.x[0] < x) & (x < self.setting.packet.x[-1])
+            inside = (self.landscape.packet.x[0] < x) & (x < self.landscape.packet.x[-1])
             total += np.where(inside, initial.psi(x), 0) * np.exp(
                 -gamma * shift**2 - 1j * p * shift
             )
@@ -109,7 +123,7 @@ class HermanKluk:
 
     def _occupied_box(self) -> tuple[float, float, float, float]:
         """Bounds in q and p of the coherent states that overlap the initial state."""
-        x, spare = self.setting.packet.x, sqrt(-log(self.floor) / self.gamma)
+        x, spare = self.landscape.packet.x, sqrt(-log(self.floor) / self.gamma)
         q = np.linspace(x[0] - spare, x[-1] + spare, 161)
         p = self.run.initial.momentum + np.linspace(-1, 1, 161) * self._momentum_reach()
         size = abs(self._overlaps(np.repeat(q, len(p)), np.tile(p, len(q)))).reshape(len(q), -1)
@@ -130,11 +144,10 @@ class HermanKluk:
         used = abs(overlap) > self.floor
         q, p, overlap = q[used], p[used], overlap[used]
         rows, moments = np.divmod(np.arange(len(q) * len(times)), len(times))
-        integrator = self.setting.integrator
-        start = integrator.start(q, p, 2j * self.gamma, 0)
+        start = self.integrator.start(q, p, 2j * self.gamma, 0)
         # A real trajectory's channel is the real time axis.
         ends = EndPoints(
-            follow_channel(integrator, start, rows, times[moments], self.gamma), self.gamma
+            follow_channel(self.integrator, start, rows, times[moments], self.gamma), self.gamma
         )
         area = (right - left) * (high - low) / size
         with np.errstate(all="ignore"):
