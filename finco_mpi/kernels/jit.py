@@ -123,7 +123,7 @@ def _flatten(value: Any, words: list[int | float]) -> Kind:
 
 def _describe(value: Any, seen: set[Any]) -> Iterator[Any]:
     """All that the machine code depends on, so that an entry of the cache is never stale."""
-    if isinstance(value, FunctionType):
+    if hasattr(value, "source_lines"):
         if value not in seen:
             seen.add(value)
             code = value.__code__
@@ -135,6 +135,8 @@ def _describe(value: Any, seen: set[Any]) -> Iterator[Any]:
                         yield from _describe(used, seen)
                     elif used.__name__.startswith("finco_mpi"):
                         scopes.append(vars(used))
+    elif isinstance(value, FunctionType):  # one that the compiler knows
+        yield value.__qualname__
     elif isinstance(value, tuple):
         yield len(value)
         for part in value:

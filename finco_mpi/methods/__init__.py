@@ -24,7 +24,7 @@ def build_method(run: Run) -> Method:
     return _static(run)
 
 
-def _by_name(run: Run) -> Method:
+def _by_name(run: Run, retries: bool = True) -> Method:
     """A method of trajectories that takes no account of junctions."""
     if run.method.name == "herman-kluk":
         from finco_mpi.methods.herman_kluk.method import HermanKluk
@@ -48,7 +48,7 @@ def _by_name(run: Run) -> Method:
         return Driven(run)
     from finco_mpi.methods.finco.method import Finco
 
-    return Finco(run)
+    return Finco(run, retries=retries)
 
 
 def _static(run: Run) -> Method:
@@ -87,7 +87,8 @@ def _static(run: Run) -> Method:
             )
         budget = min(run.sampling.max_trajectories, HOPELESS_BUDGET)
         run = replace(run, sampling=replace(run.sampling, max_trajectories=budget))
-    return SecondOpinion(_by_name(run), outlook, is_free)
+    # Where the second opinion replaces a doubtful frame, other widths would be tried in vain.
+    return SecondOpinion(_by_name(run, not (is_free and outlook.limits)), outlook, is_free)
 
 
 def _is_uncoupled(run: Run) -> bool:

@@ -1,9 +1,12 @@
 """The disk cache of machine code: never stale, never trusted unchecked, and never required."""
 
+import sys
+
 import pytest
 
 from finco_mpi.kernels import cache
 from finco_mpi.kernels.jit import compiled, helper
+from tests.support.commands import Command
 
 FACTOR = 3
 
@@ -58,3 +61,17 @@ def test_a_damaged_entry_is_reported_and_replaced(folder, damage):
 def test_a_cache_that_cannot_be_written_is_done_without(folder):
     folder.rmdir()
     assert compiled(plus_one)(2) == 7
+
+
+SOLVE = """
+import sys
+import finco_mpi
+settings = ["output.periods=[7]", "sampling.tolerance=0.1", f"system.parameters.D={sys.argv[1]}"]
+finco_mpi.solve(finco_mpi.parse_run(finco_mpi.example_text("morse"), settings))
+print("finco_mpi.kernels.compiler" in sys.modules)
+"""
+
+
+def test_a_second_process_with_other_constants_compiles_nothing():
+    compiles = [Command([sys.executable, "-c", SOLVE, depth]).finish().stdout for depth in (10, 11)]
+    assert compiles[1].strip() == "False"

@@ -23,9 +23,13 @@ GROUP_SPAN = 1.25  # ridges move with time, so only near times share cells
 
 
 class Finco:
-    def __init__(self, run: Run, fold: bool = True) -> None:
-        """Without `fold`, periodic orbits are integrated period by period."""
+    def __init__(self, run: Run, fold: bool = True, retries: bool = True) -> None:
+        """Without `fold`, periodic orbits are integrated period by period.
+
+        Without `retries`, a doubtful time is not tried with other widths.
+        """
         self.run, self.model = run, Model(run, fold)
+        self.retries = retries and not run.method.gamma_f
         self.gamma = run.method.gamma_f or self.model.landscape.gamma
 
     def chosen_settings(self) -> dict[str, Any]:
@@ -64,7 +68,7 @@ class Finco:
     def _widths(self) -> Iterator[tuple[float, float]]:
         """Each γ_f in turn, and the estimated error above which it is tried."""
         yield self.gamma, 0.0
-        if self.run.method.gamma_f or not (self.model.uniform and self.model.landscape.static):
+        if not (self.retries and self.model.uniform and self.model.landscape.static):
             return
         # While a free packet is on a feature narrower than itself, narrow states do much better.
         if (sharpest := self.model.landscape.scales.matched_gamma) > 2 * self.gamma:
