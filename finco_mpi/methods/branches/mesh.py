@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 
 from finco_mpi.arrays import Complexes, Integers, Reals
 from finco_mpi.methods.branches.chart import HEAVIEST, REMOTENESS_SHARE, Chart, Probes
+from finco_mpi.methods.finco.records import Record
 from finco_mpi.trajectories.bomca import Jets
 from finco_mpi.trajectories.state import Status
 from finco_mpi.work import RunStage, Share, Stage
@@ -16,7 +17,42 @@ from finco_mpi.work import RunStage, Share, Stage
 FIRST_CELLS = 24  # along each side of the region
 CORNER = 0.75  # from a cell's centre, in sides, rounded up
 STRAIGHT = 0.25  # the most that the tangent may change from a cell's centre to its corner
-MOST_LEVELS = 20
+MOST_LEVELS = 20  # of halving, after which a cell is a millionth of the first
+OVERLAP = 0.6  # in sides from its centre: cells overlap, so that no root falls between two
+SEED_WITHIN = 4.0  # in sides: a cell this near a zero of Z, by Newton's step, seeds the search
+DEEPER = 1.5  # times the depth: the least log probability of a bent cell that is still split
+
+
+@dataclass(frozen=True, eq=False)
+class Squares(Record):
+    """Cells of the q0 plane."""
+
+    centre: Complexes
+    side: Reals
+
+    def quarters(self) -> "Squares":
+        centres = self.centre[:, None] + np.outer(self.side, [-1 - 1j, -1 + 1j, 1 - 1j, 1 + 1j]) / 4
+        return Squares(centres.ravel(), np.repeat(self.side / 2, 4))
+
+
+@dataclass(frozen=True, eq=False)
+class _Crossed(Record):
+    """Cells that a branch crosses, with the `Jets` of order 2 from their centres."""
+
+    side: Reals
+    z_slope: Complexes
+    q0: Complexes
+    q: Complexes
+    z: Complexes
+    log_z: Complexes
+    action: Complexes
+    momentum: Complexes  # S_1
+    curvature: Complexes  # S_2
+
+    def jets(self) -> Jets:
+        arrived = np.full(len(self), Status.ARRIVED.value)
+        slopes = np.column_stack([self.momentum, self.curvature])
+        return Jets(self.q0, arrived, self.q, self.z, self.log_z, self.action, slopes)
 
 
 @dataclass(frozen=True, eq=False)
@@ -24,11 +60,11 @@ class Mesh:
     """The cells that a branch may cross, each with the trajectory from its centre."""
 
     jets: Jets
-    z_slope: Complexes
+    z_slope: Complexes  # dZ / dq0
     side: Reals
-    seeds: Reals  # for the search for caustics. Rows: Re q0, Im q0, side
-    spent: int
-    cut_short: bool
+    seeds: Squares  # for the search for caustics
+    spent: int  # trajectories
+    cut_short: bool  # by the budget
 
     def spans(self) -> tuple[Reals, Reals]:
         """The stretch of the real axis that each cell may reach."""
@@ -41,8 +77,7 @@ class Mesh:
         cell = np.repeat(np.arange(len(first)), last - first)
         point = np.arange(len(cell)) + (last - np.cumsum(last - first))[cell]
         shift = step_to(x[point] - self.jets.q[cell], self.jets.z[cell], self.z_slope[cell])
-        # Cells overlap a little, so that no root falls between two.
-        inside = np.maximum(abs(shift.real), abs(shift.imag)) < 0.6 * self.side[cell]
+        inside = np.maximum(abs(shift.real), abs(shift.imag)) < OVERLAP * self.side[cell]
         return point[inside], cell[inside], (self.jets.q0[cell] + shift)[inside]
 
 
@@ -62,34 +97,28 @@ def cover(
         spent += 2 * len(tiles)
         over = spent + 8 * len(tiles) > budget
         work = partial(_sort_cells, chart, error, over or level == MOST_LEVELS - 1)
-        totals = run_stage(Stage(f"mesh {level + 1}", tiles, work, 2048))
+        totals = run_stage(Stage(f"mesh {level + 1}", tiles.to_rows(), work, 2048))
         for name, parts in found.items():
             parts.append(totals.found[name])
         cut_short |= over and bool(totals.sums["coarse"])
-        tiles = _quarters(totals.found["split"])
+        tiles = Squares.from_rows(totals.found["split"]).quarters()
         if not len(tiles):
             break
     cells, seeds = (np.concatenate(parts) for parts in found.values())
-    side, z_slope, q0, q, z, log_z, action = cells.view(complex).T[:7]
-    arrived = np.full(len(cells), Status.ARRIVED.value)
-    jets = Jets(q0, arrived, q, z, log_z, action, cells.view(complex)[:, 7:])
-    return Mesh(jets, z_slope, side.real, seeds, spent, cut_short)
+    crossed = _Crossed.from_rows(cells)
+    return Mesh(
+        crossed.jets(), crossed.z_slope, crossed.side, Squares.from_rows(seeds), spent, cut_short
+    )
 
 
-def _first_cells(region: tuple[complex, complex], across: int) -> Reals:
-    """Rows: Re q0, Im q0, side."""
+def _first_cells(region: tuple[complex, complex], across: int) -> Squares:
     middle, span = (region[0] + region[1]) / 2, region[1] - region[0]
     spans = np.abs([span.real, span.imag])
     side = spans.max() / across
     counts = np.ceil(spans / side - 1e-6)
     re, im = ((np.arange(count) - (count - 1) / 2) * side for count in counts)
     q0 = (middle + re + 1j * im[:, None]).ravel()
-    return np.column_stack([q0.real, q0.imag, np.full(len(q0), side)])
-
-
-def _quarters(tiles: Reals) -> Reals:
-    moves = np.array([[-1, -1, -2], [-1, 1, -2], [1, -1, -2], [1, 1, -2]]) / 4
-    return np.asarray(tiles[:, None] + tiles[:, None, 2:] * moves).reshape(-1, 3)
+    return Squares(q0, np.full(len(q0), side))
 
 
 def _reach(z: Complexes, z_slope: Complexes, side: Reals) -> Reals:
@@ -98,9 +127,10 @@ def _reach(z: Complexes, z_slope: Complexes, side: Reals) -> Reals:
 
 
 def _sort_cells(chart: Chart, error: float, last: bool, tiles: Reals) -> Share:
-    side, radius = tiles[:, 2], CORNER * tiles[:, 2]
+    squares = Squares.from_rows(tiles)
+    side, radius = squares.side, CORNER * squares.side
     with np.errstate(all="ignore"):
-        probes = chart.probe(tiles[:, 0] + 1j * tiles[:, 1], side)
+        probes = chart.probe(squares.centre, side)
         end, jets, z_slope = probes.end, probes.jets, probes.z_slope
         reach = _reach(end.z, z_slope, side)
         log_weight = chart.log_weight(end.action) + end.p.real * end.q.imag
@@ -118,15 +148,17 @@ def _sort_cells(chart: Chart, error: float, last: bool, tiles: Reals) -> Share:
         coarse |= ~straight & _on_ridge(chart, probes, radius)
         # Branches crowd towards a singularity without end, and hold ever less probability.
         remoteness = chart.classical.manifold.remoteness(jets.q0)
-        worth = np.log(side / chart.length) - 2 * REMOTENESS_SHARE * remoteness > -1.5 * chart.depth
-        coarse &= straight | worth
-        seed = end.arrived & weighty & (abs(end.z) < 4 * side * abs(z_slope))
+        log_share = np.log(side / chart.length) - 2 * REMOTENESS_SHARE * remoteness
+        coarse &= straight | (log_share > -DEEPER * chart.depth)
+        seed = end.arrived & weighty & (abs(end.z) < SEED_WITHIN * side * abs(z_slope))
     split = coarse & (not last)
-    cells = np.column_stack([side, z_slope, jets.q0, jets.q, jets.z, jets.log_z, jets.action])
-    cells = np.hstack([cells, jets.slopes])[crossed & straight & ~split]
+    cells = _Crossed(
+        side, z_slope, jets.q0, jets.q, jets.z, jets.log_z, jets.action, *jets.slopes.T
+    )
+    cells = cells[crossed & straight & ~split]
     return Share(
         {"coarse": np.array(coarse.sum())},
-        {"split": tiles[split], "seeds": tiles[seed], "cells": cells.view(float)},
+        {"split": tiles[split], "seeds": tiles[seed], "cells": cells.to_rows()},
     )
 
 

@@ -10,20 +10,26 @@ import numpy as np
 from finco_mpi.arrays import Reals
 from finco_mpi.errors import InputError
 from finco_mpi.estimates import trust
+from finco_mpi.estimates.signs import Signs
 from finco_mpi.kernels.synthesis import Grid
+from finco_mpi.landscape.landscape import Landscape
+from finco_mpi.methods import quantities
+from finco_mpi.methods.branches.caustics import MOST_A_SEED, find_caustics
 from finco_mpi.methods.branches.chart import Chart
-from finco_mpi.methods.branches.folds import MOST_A_SEED, find_folds
+from finco_mpi.methods.branches.ledger import by_name
 from finco_mpi.methods.branches.mesh import cover
 from finco_mpi.methods.branches.summation import Summation
 from finco_mpi.methods.branches.verdict import judge
-from finco_mpi.methods.setting import Setting
 from finco_mpi.problem.model import Run
 from finco_mpi.trajectories.bomca import Bomca
+from finco_mpi.trajectories.flow import integrator_for
 from finco_mpi.trajectories.integrator import Integrator
-from finco_mpi.trajectories.manifold import Manifold, manifolds
+from finco_mpi.trajectories.manifold import Manifold, manifolds, misfit
 from finco_mpi.work import Frame, RunStage, Tally
 
-SMALLEST_BUDGET = 100
+SMALLEST_BUDGET = 100  # trajectories, for the coarsest mesh
+SPARE_DEPTH = 3.0  # e-folds below the tolerance, since many faint roots add up
+STRAY = 20.0  # times the depth: a remoteness from which no trajectory comes back to matter
 LARGEST_MESH = 500_000  # trajectories. Every rank holds the cells
 LARGEST_GRID = 8193  # of the points at which the norm and energy are checked
 MESH_FULL = (
@@ -32,18 +38,37 @@ MESH_FULL = (
 )
 
 
+def _check(run: Run) -> None:
+    name, system = run.method.name, run.system
+    if len(system.coordinates) > 1:
+        raise InputError(
+            f'method.name: "{name}" takes one coordinate, and system.coordinates has '
+            f'{len(system.coordinates)}. Set it to "finco" or "herman-kluk", or to '
+            '"split-operator" for up to three.'
+        )
+    if system.surfaces > 1:
+        raise InputError(
+            f'method.name: "{name}" follows one surface, and system.potential couples '
+            f'{system.surfaces}. Set it to "finco" or "split-operator".'
+        )
+    if run.sampling.max_trajectories < SMALLEST_BUDGET:
+        raise InputError(
+            f"sampling.max_trajectories: {run.sampling.max_trajectories} is too few to look "
+            f"for branches. Give at least {SMALLEST_BUDGET}."
+        )
+
+
 class BranchSum:
+    """`classical` and `higher` hold the hierarchy at order 2 and N, for each term of the state."""
+
     def __init__(self, run: Run) -> None:
-        if run.sampling.max_trajectories < SMALLEST_BUDGET:
-            raise InputError(
-                f"sampling.max_trajectories: {run.sampling.max_trajectories} is too few to look "
-                f"for branches. Give at least {SMALLEST_BUDGET}."
-            )
-        self.run, self.setting = run, Setting(run)
+        _check(run)
+        self.run, self.landscape = run, Landscape(run)
         self.searching = run.method.name == "root-search"
-        self.depth = log(1 / run.sampling.tolerance) + 3
-        classical, order = self.setting.integrator, run.method.order
+        self.depth = log(1 / run.sampling.tolerance) + SPARE_DEPTH
+        classical, order = integrator_for(self.landscape), run.method.order
         terms = manifolds(run.system, run.initial)
+        self.signs = Signs(self.landscape, misfit(terms, run.system, run.initial))
         self.classical = [self._bomca(classical, term) for term in terms]
         self.higher: Sequence[Bomca | None] = [None] * len(terms)
         if order > 2:
@@ -62,7 +87,7 @@ class BranchSum:
     def _bomca(self, integrator: Integrator, manifold: Manifold) -> Bomca:
         # The tail of a narrow packet is far from real phase space, yet has weight.
         squeeze = manifold.gamma / integrator.scales.matched_gamma
-        stray = 20 * self.depth * max(squeeze, 1 / squeeze)
+        stray = STRAY * self.depth * max(squeeze, 1 / squeeze)
         return Bomca(integrator, manifold, self.run.method.contour == "guided", stray)
 
     def _prepare(
@@ -75,11 +100,11 @@ class BranchSum:
         error = inf if self.searching else 2 * sampling.tolerance
         mesh = cover(chart, region, error, min(budget // 2, LARGEST_MESH), run_stage)
         seeds = mesh.seeds[: budget // (4 * MOST_A_SEED)]
-        folds, searched = find_folds(chart, seeds, run_stage)
+        caustics, searched = find_caustics(chart, seeds, run_stage)
         warnings = {trust.OVER_BUDGET} if len(seeds) < len(mesh.seeds) else set()
         if mesh.cut_short:
             warnings.add(trust.OVER_BUDGET if budget // 2 < LARGEST_MESH else MESH_FULL)
-        part = Summation(chart, mesh, folds, self.searching, self.higher[term], term)
+        part = Summation(chart, mesh, caustics, self.searching, self.higher[term], term)
         return part, Counter(mesh=mesh.spent, caustic_search=searched), warnings
 
     def _check_grid(self, parts: list[Summation]) -> Grid:
@@ -91,7 +116,7 @@ class BranchSum:
             counts = (weight > 2 - self.depth) & (weight < 1)
             ends += [end for side in part.mesh.spans() for end in side[counts]]
             fastest = max(fastest, abs(jets.slopes[counts, 0]).max(initial=0))
-        left, right = np.clip([min(ends), max(ends)], *self.setting.window)
+        left, right = np.clip([min(ends), max(ends)], *self.landscape.window)
         step = pi / (2 * fastest + 8 * self.run.initial.momentum_spread)
         points = min(2 * ceil((right - left) / (2 * step)) + 3, LARGEST_GRID)
         return Grid(left - step, (right - left + 2 * step) / (points - 1), points)
@@ -112,17 +137,17 @@ class BranchSum:
         spent += int(check.sums["spent"] + result.sums["spent"])
         dropped["norm_check"] = int(check.sums["spent"])
         dropped["mesh"] -= sum(len(np.unique(rows, axis=0)) for rows in result.found.values())
-        for name, count in result.sums.items():
-            if name.startswith("dropped "):
-                dropped[name.removeprefix("dropped ")] += int(count)
+        dropped.update(by_name(result.sums["dropped"]))
         if check.sums["cut_short"] or result.sums["cut_short"]:
             warnings.add(trust.OVER_BUDGET)
 
-        signs, doubts = judge(self.setting, grid, check.sums, t)
-        folds = [fold for part in parts for fold in part.folds]
+        signs, doubts = judge(self.signs, grid, check.sums, t)
+        caustics = [caustic for part in parts for caustic in part.caustics]
         caustics = {
-            name: np.array([getattr(fold, name) for fold in folds], complex)
+            name: np.array([getattr(caustic, name) for caustic in caustics], complex)
             for name in ("q0", "q", "kappa")
         }
-        psi, messages = result.sums["psi"], (*doubts, *sorted(warnings))
-        return Frame({"psi": psi}, spent, signs, dict(dropped), {"caustics": caustics}, messages)
+        psi, shown = check.sums["psi"], result.sums["psi"]
+        arrays = quantities.from_wavefunction(self.run, t, grid.x, psi, shown)
+        messages = (*doubts, *sorted(warnings))
+        return Frame(arrays, spent, signs, dict(dropped), {"caustics": caustics}, messages)

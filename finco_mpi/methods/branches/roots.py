@@ -1,17 +1,17 @@
 """The roots of q(t; q0) = x for a block of x: guessed from the mesh, or found by Newton."""
 
-from collections import Counter
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import NDArray
 
 from finco_mpi.arrays import Complexes, Integers, Reals
-from finco_mpi.methods.branches.chart import HEAVIEST, Chart, causes
+from finco_mpi.methods.branches.chart import HEAVIEST, Chart
+from finco_mpi.methods.branches.ledger import Cause, Ledger
 from finco_mpi.methods.branches.mesh import Mesh
 from finco_mpi.trajectories.bomca import Bomca, Jets
 
-NEWTON_STEPS = 8
+NEWTON_STEPS = 8  # a guess from the mesh needs two or three
 CLOSE = 1e-6  # of the packet's width in q0. The Taylor series bridges the rest
 
 
@@ -41,23 +41,6 @@ class Roots:
         return novel
 
 
-@dataclass
-class Ledger:
-    """The trajectories that one block may spend, and what became of those it did."""
-
-    allowance: int
-    spent: int = 0
-    dropped: Counter[str] = field(default_factory=Counter)
-    cut_short: bool = False
-
-    def afford(self, count: int) -> bool:
-        if self.spent + count > self.allowance:
-            self.cut_short = True
-            return False
-        self.spent += count
-        return True
-
-
 def nearest_trajectories(mesh: Mesh, x: Reals) -> Roots:
     """For each x and each branch through it, the trajectory of the mesh that ends nearest."""
     point, cell, q0 = mesh.predict(x)
@@ -79,8 +62,8 @@ def newton(
         step = (x[going] - jets.q) / jets.z
         done = jets.arrived & (abs(step) < CLOSE * chart.length)
         again = jets.arrived & ~done & (abs(step) < chart.length) & (attempt < NEWTON_STEPS - 1)
-        ledger.dropped += causes(jets.status[again], "newton_step")
-        ledger.dropped += causes(jets.status[~again & ~done], "not_converged")
+        ledger.drop(jets.status[again], Cause.NEWTON_STEP)
+        ledger.drop(jets.status[~again & ~done], Cause.NOT_CONVERGED)
         arrived, found = np.append(arrived, going[done]), found.join(jets.take(done))
         going, q0 = going[again], (q0 + step)[again]
     return arrived, found
@@ -90,7 +73,7 @@ def search(chart: Chart, x: Reals, guesses: Roots, ledger: Ledger) -> Roots:
     """Newton from each guess, and from there along its branch to the x that lack it."""
     roots = _converge(chart, x, guesses.point, guesses.q0, ledger)
     if ledger.cut_short:
-        ledger.dropped["over_budget"] += len(roots.point)
+        ledger.dropped[Cause.OVER_BUDGET] += len(roots.point)
         return guesses
     fresh = roots = _drop_repeats(roots, ledger)
     while len(fresh.point):
@@ -110,7 +93,7 @@ def _converge(chart: Chart, x: Reals, point: Integers, q0: Complexes, ledger: Le
 
 def _drop_repeats(roots: Roots, ledger: Ledger) -> Roots:
     novel = roots.novel()
-    ledger.dropped["repeated_root"] += int((~novel).sum())
+    ledger.dropped[Cause.REPEATED_ROOT] += int((~novel).sum())
     return roots.take(novel)
 
 

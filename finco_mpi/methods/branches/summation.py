@@ -1,6 +1,6 @@
 """ψ on a block of x: find the roots, weigh them, and add them up."""
 
-from collections import Counter, defaultdict
+from collections import defaultdict
 from dataclasses import dataclass
 from functools import partial
 
@@ -8,10 +8,11 @@ import numpy as np
 
 from finco_mpi.arrays import Complexes, Integers, Reals
 from finco_mpi.methods.branches import stokes
-from finco_mpi.methods.branches.chart import Chart, causes
-from finco_mpi.methods.branches.folds import Fold
+from finco_mpi.methods.branches.caustics import Caustic
+from finco_mpi.methods.branches.chart import Chart
+from finco_mpi.methods.branches.ledger import Cause, Ledger
 from finco_mpi.methods.branches.mesh import Mesh
-from finco_mpi.methods.branches.roots import Ledger, Roots, nearest_trajectories, newton, search
+from finco_mpi.methods.branches.roots import Roots, nearest_trajectories, newton, search
 from finco_mpi.trajectories.bomca import Bomca, Jets
 from finco_mpi.work import Share, Stage, Table
 
@@ -32,7 +33,7 @@ class _Block:
 class Summation:
     chart: Chart
     mesh: Mesh
-    folds: list[Fold]
+    caustics: list[Caustic]
     searching: bool  # for the roots, or else extrapolating from the mesh
     higher: Bomca | None  # above order 2
     term: int  # of the initial state
@@ -49,20 +50,23 @@ class Summation:
 
     def _work(self, x: Reals, rate: float, record: bool, tiles: Reals) -> Share:
         sums: dict[str, Complexes] = defaultdict(lambda: np.zeros(len(x), complex))
-        counts, used, tables = Counter[str](), [], []
+        ledgers, used, tables = [], [], []
         for first in tiles[:, 0].astype(int):
             with np.errstate(all="ignore"):
                 block = self._weigh(x[first : first + BLOCK], rate)
-            point, jets, ledger = first + block.roots.point, block.roots.jets, block.ledger
+            point, jets = first + block.roots.point, block.roots.jets
             for name, values in block.parts.items():
                 np.add.at(sums[name], point, values)
-            counts.update({f"dropped {cause}": n for cause, n in ledger.dropped.items()})
-            counts.update(spent=ledger.spent, cut_short=int(ledger.cut_short))
+            ledgers.append(block.ledger)
             used.append(np.unique(jets.q0[(block.parts["psi"] != 0) & block.from_mesh]))
             tables.append(self._table(x[point], jets, block.parts["psi"]))
         table = {name: np.concatenate([part[name] for part in tables]) for name in tables[0]}
+        counts = {
+            name: np.sum([getattr(ledger, name) for ledger in ledgers], axis=0)
+            for name in ("spent", "cut_short", "dropped")
+        }
         return Share(
-            {**sums, **{name: np.array(n) for name, n in counts.items()}},
+            sums | counts,
             {f"used {self.term}": np.concatenate(used)[:, None].view(float)},
             trajectories=table if record else None,
         )
@@ -72,13 +76,13 @@ class Summation:
         ledger = Ledger(int(rate * self.demand(x)))
         if self.searching:
             roots = search(self.chart, x, guesses, ledger)
-        factors, target = stokes.multipliers(self.chart, self.folds, x, roots), x[roots.point]
+        factors, target = stokes.multipliers(self.chart, self.caustics, x, roots), x[roots.point]
         bare = roots.jets.psi(target) * factors.lightness
         light = np.isfinite(bare * factors.uniform) & (bare != 0)
         kept = light & (abs(factors.uniform) > NEGLIGIBLE)
         if roots is not guesses:
-            ledger.dropped["too_heavy"] += int((~light).sum())
-            ledger.dropped["beyond_stokes_line"] += int((light & ~kept).sum())
+            ledger.dropped[Cause.TOO_HEAVY] += int((~light).sum())
+            ledger.dropped[Cause.BEYOND_STOKES_LINE] += int((light & ~kept).sum())
         weight, trusted = np.where(kept, bare * factors.uniform, 0), np.zeros(len(bare))
         if self.higher is not None:
             rows = np.flatnonzero(kept & (factors.nearness < 1))
@@ -86,7 +90,7 @@ class Summation:
             trusted[rows] = stokes.smooth_step(2 - change / SMALL_CORRECTION)
             trusted *= 1 - factors.nearness
             weight[rows] += trusted[rows] * (bare[rows] * factors.step[rows] * ratio - weight[rows])
-            ledger.dropped["order_unused"] += int((trusted[rows] == 0).sum()) * self.searching
+            ledger.dropped[Cause.ORDER_UNUSED] += int((trusted[rows] == 0).sum()) * self.searching
         shares = {
             "psi": np.ones(len(bare)),
             "caustic_overlap": factors.overlap,
@@ -107,7 +111,7 @@ class Summation:
             if not ledger.afford(len(q0)):
                 return rows[:0], np.empty(0, complex), np.empty(0)
             jets = higher.propagate(q0, self.chart.t)
-            ledger.dropped += causes(jets.status[~jets.arrived])
+            ledger.drop(jets.status[~jets.arrived], Cause.ORDER_UNUSED)
             reached = np.flatnonzero(jets.arrived[copy])
             jets = jets.take(copy[reached])
         rows = rows[reached]

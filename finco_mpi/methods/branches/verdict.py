@@ -6,8 +6,8 @@ import numpy as np
 
 from finco_mpi.arrays import Complexes
 from finco_mpi.estimates import trust
+from finco_mpi.estimates.signs import Signs
 from finco_mpi.kernels.synthesis import Grid
-from finco_mpi.methods.setting import Setting
 
 MOSTLY = 0.7  # of the norm
 ORDER_UNUSED = (
@@ -21,11 +21,11 @@ ONE_SHEET = (
 
 
 def judge(
-    setting: Setting, grid: Grid, sums: dict[str, Complexes], t: float
+    general: Signs, grid: Grid, sums: dict[str, Complexes], t: float
 ) -> tuple[dict[str, float], tuple[str, ...]]:
     """Diagnostics and warnings, from the sums of a `Summation` on a grid that resolves them."""
-    run, psi = setting.run, sums["psi"]
-    signs = setting.signs(t, grid, psi)
+    run, psi = general.run, sums["psi"]
+    signs = general.of(t, grid, psi)
     # A root that is lost, or switched in the wrong place, is missing over about a packet's width.
     lost = _jumps(grid, psi) * sqrt(run.initial.position_spread)
     signs["cutoff_error"] = hypot(lost, grid.norm(sums["cutoff_error"]))
@@ -35,7 +35,7 @@ def judge(
         signs["left_at_order_2"] = grid.norm(sums["left_at_order_2"]) / (signs["norm"] or 1)
         if signs["left_at_order_2"] > MOSTLY:
             warnings += (ORDER_UNUSED,)
-    if setting.obstacle is not None and t:
+    if general.landscape.obstacle is not None and t:
         warnings += (ONE_SHEET,)
     return signs, warnings
 

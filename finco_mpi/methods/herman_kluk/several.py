@@ -138,7 +138,9 @@ class SobolHermanKluk:
         q, p, gammas = snapshot.q, snapshot.p, self.ensemble.gammas
         wave = Wave(self.run, q, p, snapshot.log_weight, gammas)
         nudged = Wave(self.run, q, p, snapshot.nudged, gammas * (1 + NUDGE))
-        readings = {"squared_norm": wave.squared_norm(np.ones(len(q), bool))} if with_norm else {}
+        readings: dict[str, NDArray[Any]] = (
+            {"squared_norm": wave.squared_norm(np.ones(len(q), bool))} if with_norm else {}
+        )
         for name in self.run.output.quantities:
             readings |= {name: getattr(wave, name)(), f"{name} nudged": getattr(nudged, name)()}
         if self.obstacle is not None:

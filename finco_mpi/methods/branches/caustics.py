@@ -1,5 +1,6 @@
-"""Position caustics: the zeros of Z, where q0 → q(t) folds and two roots merge."""
+"""Position caustics: the zeros of Z, where q0 → q(t) turns back and two roots merge."""
 
+from dataclasses import dataclass
 from functools import partial
 from math import pi
 from typing import NamedTuple
@@ -8,16 +9,21 @@ import numpy as np
 
 from finco_mpi.arrays import Complexes, Reals
 from finco_mpi.methods.branches.chart import HEAVIEST, Chart, Probes
+from finco_mpi.methods.branches.mesh import Squares
+from finco_mpi.methods.finco.records import Record
 from finco_mpi.trajectories.manifold import first_of_each
 from finco_mpi.work import RunStage, Share, Stage
 
-NEWTON_STEPS = 10
+NEWTON_STEPS = 10  # enough for a seed that lies in a zero's basin
+LONGEST_STEP, FARTHEST = 2.0, 6.0  # in sides of the seed's cell; other seeds cover the rest
+CONVERGED_U, CONVERGED_SIDES = 1e-4, 1e-2  # the last step, in u and in sides
+SAME_U = 1e-2  # two caustics closer than this are one
 MOST_A_SEED = 2 * NEWTON_STEPS  # trajectories
 INITIAL_BELOW = 1.2  # of the manifold's stretch at a caustic
 CENTRAL_BELOW = 2.2  # the stretch at which the two rules for kappa count alike
 
 
-class Fold(NamedTuple):
+class Caustic(NamedTuple):
     """Near it, ψ is an Airy function of u² = rate (x − q), and u = kappa (start − q0)."""
 
     q0: complex
@@ -27,22 +33,33 @@ class Fold(NamedTuple):
     initial: bool  # belongs to the packet's start, and acts on every root
 
 
-def find_folds(chart: Chart, seeds: Reals, run_stage: RunStage) -> tuple[list[Fold], int]:
-    """The caustics, and the trajectories spent. Seeds are rows of Re q0, Im q0 and a length."""
+@dataclass(frozen=True, eq=False)
+class _Found(Record):
+    """As `Caustic`, once for every seed that led there."""
+
+    q0: Complexes
+    q: Complexes
+    kappa: Complexes
+    rate: Complexes
+    stretch: Reals  # of the manifold, in widths of the packet
+
+
+def find_caustics(chart: Chart, seeds: Squares, run_stage: RunStage) -> tuple[list[Caustic], int]:
+    """The caustics, and the trajectories spent."""
     if not len(seeds):
         return [], 0
-    totals = run_stage(Stage("caustics", seeds, partial(_newton, chart), 1024))
-    rows = np.ascontiguousarray(totals.found["folds"]).view(complex)
-    folds = [
-        Fold(q0, q, kappa, rate, stretch.real < INITIAL_BELOW)
-        for q0, q, kappa, rate, stretch in rows[first_of_each(rows[:, 0], 1e-2 / abs(rows[:, 2]))]
-    ]
-    return folds, int(totals.sums["spent"])
+    totals = run_stage(Stage("caustics", seeds.to_rows(), partial(_newton, chart), 1024))
+    found = _Found.from_rows(totals.found["caustics"])
+    found = found[first_of_each(found.q0, SAME_U / abs(found.kappa))]
+    columns = found.q0, found.q, found.kappa, found.rate, found.stretch < INITIAL_BELOW
+    caustics = [Caustic(*row) for row in zip(*columns, strict=True)]
+    return caustics, int(totals.sums["spent"])
 
 
 def _newton(chart: Chart, seeds: Reals) -> Share:
-    q0 = seed = seeds[:, 0] + 1j * seeds[:, 1]
-    side, found, spent = seeds[:, 2], [], 0
+    squares = Squares.from_rows(seeds)
+    q0 = seed = squares.centre
+    side, found, spent = squares.side, [], 0
     for _ in range(NEWTON_STEPS):
         spent += 2 * len(q0)
         with np.errstate(all="ignore"):
@@ -50,15 +67,15 @@ def _newton(chart: Chart, seeds: Reals) -> Share:
             end, step = probes.end, probes.end.z / probes.z_slope
             stretch = end.length(end.z, end.pz) * chart.length
             kappa, rate = _airy_scales(chart, probes, stretch)
-            q0 = q0 - step * np.minimum(1, 2 * side / abs(step))
-            going = end.arrived & (abs(q0 - seed) < 6 * side)
-            done = going & (abs(kappa * step) < 1e-4) & (abs(step) < 1e-2 * side)
+            q0 = q0 - step * np.minimum(1, LONGEST_STEP * side / abs(step))
+            going = end.arrived & (abs(q0 - seed) < FARTHEST * side)
+            done = going & (abs(kappa * step) < CONVERGED_U) & (abs(step) < CONVERGED_SIDES * side)
         acts = done & (chart.log_weight(end.action) < 2 * HEAVIEST)
-        found.append(np.column_stack([q0, end.q, kappa, rate, stretch])[acts].view(float))
+        found.append(_Found(q0, end.q, kappa, rate, stretch)[acts].to_rows())
         q0, seed, side = (part[going & ~done] for part in (q0, seed, side))
         if not len(q0):
             break
-    return Share({"spent": np.array(spent)}, {"folds": np.concatenate(found)})
+    return Share({"spent": np.array(spent)}, {"caustics": np.concatenate(found)})
 
 
 def _airy_scales(chart: Chart, probes: Probes, stretch: Reals) -> tuple[Complexes, Complexes]:
