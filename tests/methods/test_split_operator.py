@@ -3,6 +3,8 @@ from dataclasses import replace
 import numpy as np
 import pytest
 from scipy.integrate import quad
+from scipy.linalg import expm
+from scipy.special import eval_genlaguerre
 
 from finco_mpi.errors import InputError
 from finco_mpi.examples import example_text
@@ -16,10 +18,11 @@ from finco_mpi.runfile import make_run, parse_run
 from finco_mpi.work import run_in_process
 
 
-def problem(potential, initial, times, window, **system):
+def problem(potential, initial, times, window, quantities=("psi",), **system):
     if not isinstance(initial, dict):
         initial = dict(zip(("q0", "p0", "gamma"), initial, strict=True))
     output = {"times": times, "x": {"min": window[0], "max": window[1], "points": 301}}
+    output["quantities"] = list(quantities)
     system = {"potential": potential, **system}
     return make_run({"system": system, "initial": initial, "output": output})
 
@@ -118,8 +121,9 @@ def test_transmission_of_one_part_in_ten_billion():
     density = np.exp(-((k - p0) ** 2) / (2 * gamma)) / np.sqrt(2 * np.pi * gamma)
     expected = np.trapezoid(density * through, k)
     assert expected < 2e-10
-    found = np.trapezoid(abs(solve(run)[0].psi) ** 2, run.output.x)
-    assert found == pytest.approx(expected, rel=1e-3, abs=0)
+    (frame,) = solve(run)
+    for found in np.trapezoid(abs(frame.psi) ** 2, run.output.x), frame.diagnostics["transmission"]:
+        assert found == pytest.approx(expected, rel=1e-3, abs=0)
 
 
 def test_the_coulomb_ground_state_only_turns_its_phase():
@@ -128,6 +132,120 @@ def test_the_coulomb_ground_state_only_turns_its_phase():
     assert error(solve(run)[0].psi, 2 * x * np.exp(-x)) < 1e-6
     even = replace(run, reference=Reference((0, 16), 160, 0.01))
     assert error(solve(even)[0].psi, 2 * x * np.exp(-x)) < 1e-2
+
+
+def test_a_rydberg_packet_against_the_closed_form_of_hydrogen():
+    run = problem("-1 / x", (800, 0, 1.5e-4), [2.5e4, 3e8], (0, 1400), domain={"min": 0})
+    n, x = np.arange(12, 40)[:, None], np.linspace(0, 1400, 3001)
+    levels = 2 * x / n**2.5 * np.exp(-x / n) * eval_genlaguerre(n - 1, 1, 2 * x / n)
+    amplitudes = np.trapezoid(levels * free_packet(x, 0, 800, 0, 1.5e-4), x)
+    for t, frame in zip(run.output.times, solve(run), strict=True):
+        assert (
+            error(frame.psi, amplitudes * np.exp(0.5j * t / n[:, 0] ** 2) @ levels[:, ::10]) < 1e-5
+        )
+
+
+def test_a_packet_in_a_box_revives_for_the_ten_thousandth_time():
+    revival = 4 * 10**2 / np.pi
+    run = problem("0", (4, 6, 2), 1e4 * revival, (0, 10), domain={"min": 0, "max": 10})
+    assert error(solve(run)[0].psi, free_packet(run.output.x, 0, 4, 6, 2)) < 1e-4
+
+
+@pytest.mark.parametrize(
+    ("potential", "passing"),
+    [
+        (
+            "1 / (1 + exp(-2000 * x))",
+            lambda k: 4 * k * (k**2 - 2) ** 0.5 / (k + (k**2 - 2) ** 0.5) ** 2,
+        ),
+        ("2 * exp(-(x / 2e-4)^2) / (2e-4 * sqrt(pi))", lambda k: k**2 / (k**2 + 4)),
+    ],
+    ids=["step", "delta"],
+)
+def test_a_feature_far_thinner_than_a_wavelength(potential, passing):
+    run, k = problem(potential, (-20, 3, 0.05), 14, (0, 60)), np.linspace(1.5, 4.5, 601)
+    expected = np.trapezoid(passing(k) * np.exp(-((k - 3) ** 2) / 0.1), k) / np.sqrt(0.1 * np.pi)
+    found = np.trapezoid(abs(solve(run)[0].psi) ** 2, run.output.x)
+    assert 1 - found == pytest.approx(1 - expected, rel=3e-3)
+
+
+@pytest.mark.slow
+def test_a_field_brings_a_packet_back_from_far_outside_the_window():
+    run = problem("-3 * x * cos(t / 5)", (0, 0, 0.1), 10 * np.pi, (-20, 20))
+    phase = np.exp(-1j * 15**2 / 4 * 10 * np.pi)
+    assert error(solve(run)[0].psi, phase * free_packet(run.output.x, 10 * np.pi, 0, 0, 0.1)) < 1e-4
+
+
+@pytest.mark.parametrize("surfaces", [2, 3])
+@pytest.mark.parametrize("driven", [False, True])
+def test_parallel_surfaces_only_exchange_their_populations(surfaces, driven):
+    chain = np.eye(surfaces, k=1) + np.eye(surfaces, k=-1)
+    coupling, area = ("0.9 * sin(t)", 0.9 * (1 - np.cos(2))) if driven else ("0.4", 0.8)
+    rows = [[coupling if c else "0" for c in row] for row in chain]
+    for s, row in enumerate(rows):
+        row[s] = "x^2 / 2"
+    (frame,) = solve(problem(rows, (2, 0, 0.5), 2, (-7, 7)))
+    amplitudes, x = expm(-1j * area * chain)[:, 0], np.linspace(-7, 7, 301)
+    packet = coherent_state(x, 2, lambda s: 2 * np.cos(s), lambda s: -2 * np.sin(s))
+    assert error(frame.psi, np.outer(amplitudes, packet)) < 1e-5
+    assert frame.arrays["population"] == pytest.approx(abs(amplitudes) ** 2, abs=1e-5)
+    adiabatic = np.linalg.eigh(chain)[1][0] ** 2
+    assert frame.arrays["adiabatic_population"] == pytest.approx(adiabatic, abs=1e-5)
+
+
+def test_populations_count_what_has_left_the_box():
+    slopes = [
+        ["0.01 * tanh(x)", "0.001 * exp(-x^2 / 4)"],
+        ["0.001 * exp(-x^2 / 4)", "-0.01 * tanh(x)"],
+    ]
+    run = problem(slopes, (-10, 40, 1), 3000, (-1, 1), ["population"], mass=2000)
+    (frame,) = solve(run)
+    landau_zener = np.exp(-2 * np.pi * 0.001**2 / (0.02 * np.sqrt(40**2 - 40) / 2000))
+    assert frame.diagnostics["box_max"] < 45
+    assert frame.arrays["population"].sum() == pytest.approx(1, abs=1e-6)
+    assert frame.arrays["population"][1] == pytest.approx(1 - landau_zener, rel=0.05)
+
+
+def test_the_autocorrelation_and_acceleration_need_no_window():
+    names, t = ("autocorrelation", "acceleration"), 9.0
+    (frame,) = solve(problem("-x * sin(t)", (0, 2, 1), t, (50, 51), names))
+    assert frame.arrays["acceleration"] == pytest.approx(np.sin(t), abs=1e-6)
+    (frame,) = solve(problem("x^2 / 2", (2, 0, 0.5), t, (50, 51), names))
+    exact = np.exp(2 * (np.exp(-1j * t) - 1) - 0.5j * t)
+    assert frame.arrays["autocorrelation"] == pytest.approx(exact, abs=1e-6)
+    assert frame.arrays["acceleration"] == pytest.approx(-2 * np.cos(t), abs=1e-6)
+
+
+def test_the_wall_balances_the_pull_of_a_core_on_a_level():
+    keys = {"quantities": ["acceleration"], "domain": {"min": 0}}
+    (frame,) = solve(problem("-1 / x", {"psi": "x * exp(-x)"}, 1, (0, 9), **keys))
+    assert abs(frame.arrays["acceleration"]) < 1e-4  # each force is 2
+
+
+def several(potential, q0, times, **output):
+    system = {"coordinates": list("xyzw"[: len(q0)]), "potential": potential}
+    output |= {"times": times, "x": {"min": -6, "max": 6, "points": 49}}
+    keys = {"system": system, "initial": {"q0": q0, "gamma": 0.5}, "output": output}
+    return make_run(keys | {"method": {"name": "split-operator"}})
+
+
+@pytest.mark.parametrize("coordinates", [2, pytest.param(3, marks=pytest.mark.slow)])
+def test_a_rotated_well_separates_into_its_normal_modes(coordinates):
+    """Along x + y the packet swings. Along x − y it is squeezed, as a free packet is by a lens."""
+    well = "(x + y)^2 / 4 + (x - y)^2" + " + z^2 / 2" * (coordinates - 2)
+    names, t = ["projection", "density", "autocorrelation"], 1.2
+    (frame,) = solve(several(well, [1, 1, 0][:coordinates], t, quantities=names))
+    x, y = np.linspace(-6, 6, 49)[:, None], np.linspace(-8, 8, 129)
+    u, v, root = (x + y) / 2**0.5, (x - y) / 2**0.5, 2**0.5
+    z = np.cos(2 * t) + 0.5j * np.sin(2 * t)
+    squeezed = np.exp(0.5j * v**2 * (1j * np.cos(2 * t) - 2 * np.sin(2 * t)) / z) / np.sqrt(z)
+    psi = coherent_state(u, t, lambda s: root * np.cos(s), lambda s: -root * np.sin(s))
+    psi *= squeezed / np.pi**0.25 * np.exp(-0.5j * t * (coordinates - 2))
+    projection = np.trapezoid(psi * free_packet(y, 0, 1, 0, 0.5), y)
+    assert error(frame.arrays["projection"], projection) < 1e-4
+    assert error(frame.arrays["density"], np.trapezoid(abs(psi) ** 2, y)) < 1e-4
+    overlap = np.trapezoid(projection * free_packet(x[:, 0], 0, 1, 0, 0.5), x[:, 0])
+    assert frame.arrays["autocorrelation"] == pytest.approx(overlap, abs=1e-4)
 
 
 def test_a_poor_grid_of_the_users_is_used_and_its_error_reported():
@@ -155,6 +273,8 @@ def test_stretches_change_nothing_and_can_be_answered_from_a_checkpoint(monkeypa
 
 
 def test_refusals():
+    with pytest.raises(InputError, match=r"at most 3 coordinates.*herman-kluk"):
+        solve(several("x^2 + y^2 + z^2 + w^2", [0] * 4, 1))
     with pytest.raises(InputError, match="the limits are"):
         solve(problem("x^2 - x * sin(t)", (0, 0, 1), 1e11, (-1, 1)))
     with pytest.raises(InputError, match="not finite at some time"):

@@ -50,7 +50,7 @@ def find_caustics(chart: Chart, seeds: Squares, run_stage: RunStage) -> tuple[li
         return [], 0
     totals = run_stage(Stage("caustics", seeds.to_rows(), partial(_newton, chart), 1024))
     found = _Found.from_rows(totals.found["caustics"])
-    found = found[first_of_each(found.q0, SAME_U / abs(found.kappa))]
+    found = found[first_of_each(found.q0, SAME_U / np.abs(found.kappa).astype(float))]
     columns = found.q0, found.q, found.kappa, found.rate, found.stretch < INITIAL_BELOW
     caustics = [Caustic(*row) for row in zip(*columns, strict=True)]
     return caustics, int(totals.sums["spent"])

@@ -143,11 +143,11 @@ class BranchSum:
 
         signs, doubts = judge(self.signs, grid, check.sums, t)
         caustics = [caustic for part in parts for caustic in part.caustics]
-        caustics = {
+        table = {
             name: np.array([getattr(caustic, name) for caustic in caustics], complex)
             for name in ("q0", "q", "kappa")
         }
         psi, shown = check.sums["psi"], result.sums["psi"]
         arrays = quantities.from_wavefunction(self.run, t, grid.x, psi, shown)
         messages = (*doubts, *sorted(warnings))
-        return Frame(arrays, spent, signs, dict(dropped), {"caustics": caustics}, messages)
+        return Frame(arrays, spent, signs, dict(dropped), {"caustics": table}, messages)
