@@ -9,7 +9,20 @@ from finco_mpi.landscape.level_shift import LevelShift, level_shift
 from finco_mpi.landscape.scales import natural_scales
 from finco_mpi.problem.model import Run
 from finco_mpi.problem.orbit import turning_points
-from finco_mpi.problem.packet import tabulate
+from finco_mpi.problem.packet import Packet, tabulate
+
+FAST_SIDE = 3.0  # spreads of the energy above its mean
+
+
+def _span(run: Run, packet: Packet) -> tuple[float, float]:
+    top = packet.energy + FAST_SIDE * packet.energy_spread
+    return turning_points(run.system, run.initial.position, top)
+
+
+def wall_in_reach(run: Run, packet: Packet) -> float | None:
+    """An end of the domain that the packet's fast side runs into."""
+    ends = set(run.system.domain) - {-inf, inf}
+    return min(ends and ends & set(_span(run, packet)), default=None)
 
 
 class Landscape:
@@ -20,12 +33,12 @@ class Landscape:
         self.run, self.packet = run, tabulate(system, initial)
         self.static = "t" not in system.potential.variables
         self.quadratic = "x" not in system.potential.derivative().derivative().variables
-        top = self.packet.energy + 3 * self.packet.energy_spread
-        self.span = turning_points(system, initial.position, top)
-        for end in set(self.span) & set(system.domain) - {-inf, inf}:
+        self.span = _span(run, self.packet)
+        if (end := wall_in_reach(run, self.packet)) is not None:
             raise InputError(
                 f"system.domain: the packet reaches its end at x = {end:g}, where trajectories "
-                'would have to reflect or collide. Set method.name = "split-operator".'
+                "would have to reflect or collide. Only `finco` does that, with no field and for "
+                'a packet that is semiclassical. Set method.name = "split-operator".'
             )
         duration = float(run.output.times.max())
         self.scales, self.gamma = natural_scales(system, initial, self.packet, duration)

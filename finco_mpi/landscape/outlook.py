@@ -7,7 +7,7 @@ from math import tau
 import numpy as np
 
 from finco_mpi.landscape.channels import Channels, Limits, potential_matrix, runs_of
-from finco_mpi.landscape.reach import Side
+from finco_mpi.landscape.reach import Side, rim_energies
 from finco_mpi.problem.model import Run
 from finco_mpi.problem.packet import tabulate
 
@@ -21,6 +21,7 @@ SHORTEST_LEGS = 1.0  # radians or e-folds, in all
 BAND = 0.25  # spreads of the energy: neighbouring energies share their junctions
 SPREADS = 2.5  # of the energy, on either side of its mean
 WEAKEST = 1e-6  # a weaker transfer is not followed to its own accuracy
+TAIL, TAIL_SPREADS = 0.02, 6.0  # the faintest amplitude that meets a junction, and a bound on it
 NOTICED = 3e-3  # an amplitude that tunnels out of a well
 # The change of the force over an Airy length, at an ordinary turning point. It is 0.8 for a
 # harmonic ground state, and the plane has no correction for it outside a well.
@@ -33,7 +34,15 @@ class Outlook:
         energy, spread = self.packet.energy, self.packet.energy_spread
         self.band = energy - SPREADS * spread, energy + SPREADS * spread
         duration = float(run.output.times.max())
-        self.sides = [Side(run, self.packet, side, self.band[1], duration) for side in (0, 1)]
+        # The energies of a packet on a slope have a long tail upwards.
+        self.top = float(
+            np.clip(
+                rim_energies(run, self.packet, TAIL)[1],
+                self.band[1],
+                energy + TAIL_SPREADS * spread,
+            )
+        )
+        self.sides = [Side(run, self.packet, side, self.top, duration) for side in (0, 1)]
         self.channels = Channels(run.system, np.append(self.sides[0].x[::-1], self.sides[1].x))
 
     @cached_property
@@ -86,6 +95,9 @@ class Outlook:
             a[:, 0] for a in (channels.heights, channels.slopes, channels.bends)
         )
         near = np.append(self.sides[0].decay[::-1], self.sides[1].decay) == 0
+        summits = near[1:] & (slopes[:-1] > 0) & (slopes[1:] <= 0) & (bends[1:] < 0)
+        if np.any(summits & (heights[1:] > low)):
+            return True
         turning = near & (low <= heights) & (heights <= high)
         above = heights > self.packet.energy
         crossed = near & ~above & (np.diff(above, prepend=False) | np.diff(above, append=False))

@@ -26,6 +26,10 @@ def build_method(run: Run) -> Method:
 
 def _by_name(run: Run, retries: bool = True) -> Method:
     """A method of trajectories that takes no account of junctions."""
+    if run.method.name == "herman-kluk" and len(run.system.coordinates) > 1:
+        from finco_mpi.methods.herman_kluk.several import SobolHermanKluk
+
+        return SobolHermanKluk(run)
     if run.method.name == "herman-kluk":
         from finco_mpi.methods.herman_kluk.method import HermanKluk
 
@@ -53,6 +57,7 @@ def _by_name(run: Run, retries: bool = True) -> Method:
 
 def _static(run: Run) -> Method:
     """One coordinate and no field: through junctions if there are any, else in the q0 plane."""
+    from finco_mpi.landscape.landscape import wall_in_reach
     from finco_mpi.landscape.outlook import Outlook
     from finco_mpi.methods.junctions.second_opinion import SecondOpinion
 
@@ -67,8 +72,8 @@ def _static(run: Run) -> Method:
     # These keys speak of the plane, so they keep a run there if the plane can take it at all.
     is_free = replace(run.method, order=MethodSettings.order) == MethodSettings()
     is_free &= not (run.output.trajectories or run.sampling.region)
-    no_plane = several or any(side.ends_at_domain for side in outlook.sides)
-    if is_finco and outlook.meets_junction and (is_free or no_plane):
+    no_plane = several or wall_in_reach(run, outlook.packet) is not None
+    if is_finco and (no_plane or (is_free and outlook.meets_junction)):
         if no_plane and run.output.trajectories:
             raise InputError(
                 "output.trajectories: routes through a crossing, a wall or a Coulomb core have no "

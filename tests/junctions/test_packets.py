@@ -168,3 +168,10 @@ def test_what_a_wall_rules_out_is_refused(setting, message):
 def test_a_hopeless_duration_is_refused_before_the_work():
     with pytest.raises(InputError, match=r"output\.times: .* energies"):
         solve(crossing("0.004 * exp(-x^2)", times=[3e7]))
+
+
+def test_a_faint_tail_above_a_double_wells_barrier_is_noticed():
+    run = problem("30 * ((x / 15.5)^2 - 1)^2", (-20.8, 0, 0.4), [40], (-30, 30, 801))
+    solution = solve(run)
+    assert 1e-3 < np.sum(abs(solution.psi[0, run.output.x > 0]) ** 2) * 0.075 < 0.05
+    assert solution.errors.max() < 0.01

@@ -37,7 +37,7 @@ class SecondOpinion:
     def solve(self, times: Reals, run_stage: RunStage) -> list[Frame]:
         frames = dict(zip(times, self.method.solve(times, run_stage), strict=True))
         meets_junction = self.outlook.meets_junction
-        doubtful = [t for t in times if meets_junction or not _estimate(frames[t]) <= DOUBTFUL]
+        doubtful = [t for t in times if meets_junction or _is_doubtful(frames[t])]
         # Where junctions swallow the whole orbit, their sum is no semiclassical result.
         if doubtful and self.may_replace and self.outlook.limits:
             for t, other in self._sound_frames(doubtful, self.outlook.limits, run_stage).items():
@@ -74,6 +74,11 @@ class SecondOpinion:
         if self.may_replace and self.outlook.meets_junction:  # the budget was not the user's
             kept = [text for text in kept if text != trust.OVER_BUDGET]
         return replace(own, diagnostics=signs, warnings=(*warnings, *kept))
+
+
+def _is_doubtful(frame: Frame) -> bool:
+    """And may cost more: a frame that has spent the user's budget stays as it is."""
+    return not _estimate(frame) <= DOUBTFUL and trust.OVER_BUDGET not in frame.warnings
 
 
 def _estimate(frame: Frame) -> float:
