@@ -1,5 +1,6 @@
 """Coherent states of the modes, over which |φ|² is averaged to give the reduced density."""
 
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from functools import cache
 
@@ -28,7 +29,7 @@ class Labels:
         Where the modes are not displaced the two cancel, so the error depends on the few directions
         in which they are, and not on their number. The first coordinates of the points go to those.
         """
-        width, flown = np.sqrt(modes.gammas), scouts(modes, t)
+        width, flown = np.sqrt(modes.gammas), next(scouts(modes, [t]))
         ends = np.hstack([modes.labels(flown).real, modes.labels(flown).imag])
         own = flown.tangents[:, 1:, 1:]  # what the modes' own spread at the start has become
         spread = np.concatenate([width * own[..., 0], -0.5 * own[..., 1] / width], axis=2)
@@ -44,7 +45,7 @@ class Labels:
         return cls(real + 1j * imag, volume / 2)
 
 
-def scouts(modes: Modes, t: float, tangents: bool = True) -> Swarm:
+def scouts(modes: Modes, times: Iterable[float], tangents: bool = True) -> Iterator[Swarm]:
     """Real trajectories from the first coordinate's Wigner function, but for those that blow up."""
     initial, normal = modes.initial, _normal_points(2, SCOUTS)
     q, p = (np.tile(centre, (SCOUTS, 1)) + 0.0 for centre in (initial.positions, initial.momenta))
@@ -52,9 +53,10 @@ def scouts(modes: Modes, t: float, tangents: bool = True) -> Swarm:
     p[:, 0] += initial.momentum_spread * normal[:, 1]
     start = modes.integrator.start(q, p, initial.gammas, tangents)
     swarm = start.take(np.arange(SCOUTS))
-    modes.integrator.advance(swarm, Leg.STRAIGHT, t)
-    arrived = swarm.status == Status.ARRIVED
-    return swarm.take(arrived) if arrived.any() else start
+    for t in times:
+        modes.integrator.advance(swarm, Leg.STRAIGHT, t)
+        arrived = swarm.status == Status.ARRIVED
+        yield swarm.take(arrived) if arrived.any() else start
 
 
 @cache

@@ -40,16 +40,6 @@ class Model:
     def chosen_settings(self) -> dict[str, Any]:
         return {"gamma_f": self.gamma, "tolerance": self.tolerance}
 
-    def groups(self, times: Reals, span: float, most: int) -> list[Reals]:
-        """Consecutive times, at most so many and within a span."""
-        groups: list[list[float]] = []
-        for t in times:
-            if groups and len(groups[-1]) < most and t - groups[-1][0] < span:
-                groups[-1].append(t)
-            else:
-                groups.append([t])
-        return [np.array(group) for group in groups]
-
     def autocorrelation(self, wave: Wave) -> Complexes:
         """From the projection on the modes' initial state."""
         start = self.landscape.run.initial.psi(wave.grid.x)
@@ -60,3 +50,12 @@ class Model:
         signs = self._signs.of(t, wave.grid, np.sqrt(density) + 0j, hopped, True)
         wanted = BORROWED if hopped else (*BORROWED, "transmission", "reflection")
         return {name: signs[name] for name in wanted if name in signs}
+
+
+def consecutive(times: Reals, most: int, *measures: Reals) -> list[Reals]:
+    """Groups of at most so many times, within which no measure changes by 1."""
+    firsts, table = [0], np.column_stack(measures)
+    for index, row in enumerate(table):
+        if index - firsts[-1] == most or not abs(row - table[firsts[-1]]).max() < 1:
+            firsts.append(index)
+    return [group for group in np.split(times, firsts[1:]) if len(group)]

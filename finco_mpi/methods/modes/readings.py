@@ -1,11 +1,11 @@
 """The ways to read the modes at the end of a plane's trajectories."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 
 import numpy as np
 
-from finco_mpi.arrays import Complexes, Integers
+from finco_mpi.arrays import Complexes, Integers, Mask
 from finco_mpi.methods.finco.plane import Plane
 from finco_mpi.methods.modes.labels import Labels
 from finco_mpi.methods.modes.sums import DOUBTED, Landed
@@ -13,7 +13,10 @@ from finco_mpi.routes.carried.dressing import Dressed
 from finco_mpi.routes.carried.flow import CarriedEnds, CarriedFlow
 from finco_mpi.routes.carried.states import Neighbours, log_overlap
 from finco_mpi.trajectories.flow import EndPoints
+from finco_mpi.trajectories.state import Status
 from finco_mpi.work import Table
+
+MARGIN = 2.0  # e-folds below the plane's depth, since many faint terms may add up
 
 
 @dataclass(frozen=True, eq=False)
@@ -28,9 +31,13 @@ class Pinned:
     def columns(self) -> int:
         return 1
 
+    @property
+    def matters(self) -> Callable[[CarriedEnds], Mask] | None:
+        return None
+
     def fly(self, q0: Complexes, rows: Integers, frames: Integers) -> Iterator[Landed]:
         times = self.plane.times[frames]
-        for pairs, _, ends in self.flow.carry(q0, rows, times):
+        for pairs, _, ends in self.flow.carry(q0, rows, times, self.matters):
             columns, doubts = self._read(q0[rows[pairs]], ends, times[pairs[0]])
             lost = {"modes_not_found": ~ends.found}
             yield Landed(pairs, ends, lost, columns, doubts, self._stored(ends))
@@ -51,6 +58,27 @@ class Pinned:
 
     def without_modes(self, q0: Complexes, frames: Integers) -> EndPoints:
         return self.flow.alone(q0, np.arange(len(q0)), self.plane.times[frames])[1]
+
+
+class Returning(Pinned):
+    """For an autocorrelation. But for the pin's time, only what ends near the start is followed."""
+
+    @property
+    def matters(self) -> Callable[[CarriedEnds], Mask]:
+        return self._overlaps_start
+
+    def _overlaps_start(self, ends: CarriedEnds) -> Mask:
+        modes = self.flow.flight.modes
+        start = modes.initial.gaussians[0]
+        apart = start.gamma * ends.gamma * (ends.q_f - start.q) ** 2 + (ends.p_f - start.p) ** 2 / 4
+        # To first order the modes are in the coherent state that their amplitude names.
+        centre = modes.amplitudes(ends.swarm).conj()
+        own, target = (
+            (abs(label - centre) ** 2).sum(axis=1)
+            for label in (modes.labels(ends.swarm), self.target)
+        )
+        size = self.plane.log_weight(ends) - apart / (start.gamma + ends.gamma) + (own - target) / 2
+        return np.asarray((size > -self.plane.depth - MARGIN) | (ends.status > Status.STRAYED))
 
 
 @dataclass(frozen=True, eq=False)

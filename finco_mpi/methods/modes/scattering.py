@@ -10,7 +10,7 @@ import numpy as np
 from finco_mpi.arrays import Reals
 from finco_mpi.landscape.barrier import Barrier
 from finco_mpi.methods.finco.plane import Plane
-from finco_mpi.methods.modes.model import Model
+from finco_mpi.methods.modes.model import Model, consecutive
 from finco_mpi.methods.modes.planes import SummedPlane, Wave
 from finco_mpi.methods.modes.readings import Channels
 from finco_mpi.methods.modes.verdict import frame_of
@@ -19,7 +19,7 @@ from finco_mpi.routes.hop import HoppingFlow
 from finco_mpi.work import Frame, RunStage
 
 MOST_UNREST = 1e-3  # quanta. More, and the modes' phase at the barrier matters
-STEP_ERROR = 1e-13  # under the barrier a mode's error grows by many orders
+STEP_ERROR = 1e-12  # under the barrier a mode's error grows by many orders
 MOST_TIMES = 16  # that share cells
 ELASTIC, ANY = 0, 1  # the columns of `Channels`
 
@@ -32,7 +32,7 @@ def hindrance(model: Model, barrier: Barrier) -> str:
         return 'method.contour is "real"'
     if model.projector != model.resting:
         return "output.projector is not the modes' initial state"
-    if not unrest(model.modes([g.gamma for g in model.resting]), barrier) < MOST_UNREST:
+    if not unrest(model.modes([g.gamma for g in model.resting]), barrier)[0] < MOST_UNREST:
         return (
             "it needs modes that are free on both sides of the barrier, and start there in their "
             "ground state, with initial.gamma = mass × frequency / 2"
@@ -52,7 +52,7 @@ class Scattering:
         }
 
     def groups(self, times: Reals) -> Sequence[Reals]:
-        return self.model.groups(times, 1 / self.model.landscape.scales.frequency, MOST_TIMES)
+        return consecutive(times, MOST_TIMES, times * self.model.landscape.scales.frequency)
 
     @cached_property
     def routes(self) -> list[Dressed]:
@@ -111,5 +111,5 @@ class Scattering:
         # A faint transmission is judged against itself.
         dressing = self.routes[1].dressing
         unknown = max(unknown, dressing.mean(~dressing.known) ** 2)
-        start = sqrt(unrest(self.modes, self.barrier))
+        start = sqrt(unrest(self.modes, self.barrier)[0])
         return signs | {"recoil": recoil, "near_top": sqrt(unknown), "unrest": start}

@@ -127,6 +127,8 @@ class Sums:
             sums |= {"samples": count(part.frames), "trajectories": count(part.frames)}
             sums |= {f"dropped/{c}": count(part.frames[rows]) for c, rows in part.dropped.items()}
             tally.add(Share(sums | self._probabilities(part)))
+        nodes_asked = count(pairs(cells.schedule)[1], cells.order[pairs(cells.schedule)[0]] ** 2.0)
+        tally.add(Share({"dropped/negligible": nodes_asked - tally.sums.get("samples", 0)}))
         for part in self._weigh(checked, finer=1):
             check = checked.check[part.cell[part.kept], None]
             change = self._synthesise(part, check * part.weights["phi"][:, :DOUBTED])
@@ -142,13 +144,18 @@ class Sums:
         """Were the branches not to interfere, these would add up to the squared norm."""
         count, kept = self.reading.plane.per_time, part.kept
         failed = np.any([rows for cause, rows in part.dropped.items() if cause in FAILURES], axis=0)
-        q0, frames = part.q0[failed], part.frames[failed]
-        ends = self.reading.without_modes(q0, frames)
-        lost = abs(bare_weights(ends) * self.selection(q0, frames, ends).multiplier / ends.xi_prime)
-        lost = np.where(ends.arrived, np.nan_to_num(lost**2 * part.area[failed]), 0)
+        q0, frames, lost = part.q0[failed], part.frames[failed], np.zeros(0)
+        if len(q0):
+            ends = self.reading.without_modes(q0, frames)
+            weight = bare_weights(ends) * self.selection(q0, frames, ends).multiplier
+            lost = (
+                np.nan_to_num(abs(weight / ends.xi_prime) ** 2) * ends.arrived * part.area[failed]
+            )
         held: Reals = (abs(part.weights["phi"]) ** 2).sum(axis=1)
         held /= abs(part.landed.ends.xi_prime[kept]) ** 2 * part.area[kept]
-        unit = 4 * np.pi * ends.gamma  # the area of the plane of ξ that one state takes
+        unit = (
+            4 * np.pi * self.reading.plane.gamma
+        )  # the area of the plane of ξ that one state takes
         return {
             "kept_probability": count(part.frames[kept], np.asarray(unit * held)),
             "failed_probability": count(frames, unit * lost),

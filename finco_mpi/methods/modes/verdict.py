@@ -18,7 +18,7 @@ _STRONG = f"the modes are too strongly coupled for FINCO. {HERMAN_KLUK}"
 #: As `trust.SIGNS`, with the remedy.
 SIGNS = {name: (factor, f"{cause}. {GRID}") for name, (factor, cause) in trust.SIGNS.items()} | {
     "skew": (0.3, _STRONG),
-    "label_error": (0.5, _STRONG),
+    "label_error": (0.8, _STRONG),
     "norm_drift": (2.0, f"the norm is not conserved. {HERMAN_KLUK}"),
     "cutoff_error": (1.3, f"it is unclear which trajectories should count. {HERMAN_KLUK}"),
     "failed_weight": (1.0, f"trajectories that matter were not found. {HERMAN_KLUK}"),

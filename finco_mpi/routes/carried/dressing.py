@@ -15,6 +15,7 @@ from finco_mpi.trajectories.flow import EndPoints
 
 ENERGIES = 40  # what the modes do is smooth over the packet
 SLOWEST = 0.1  # of the packet's momentum. Slower parts take for ever, and hardly count
+FREE = 3e-4  # widths by which the barrier may still displace the modes where a passage starts
 NEAR_TOP = 0.03  # of the barrier's height, within which a trajectory lingers too long
 
 
@@ -74,6 +75,7 @@ def dressings(run: Run, modes: Modes, barrier: Barrier) -> tuple[Dressing, Dress
     momenta = np.linspace(max(mean - reach, SLOWEST * (mean + 4 * spread)), mean + reach, ENERGIES)
     energies = level + momenta**2 / (2 * run.system.mass)
     height = (energies - barrier.height) / (barrier.height - level)
+    edge = _edge(modes, barrier, energies[0] - level)
 
     def change(below: bool, transmitted: bool) -> Complexes:
         """Two rows: in the logarithm of the elastic amplitude, and the excitation."""
@@ -81,7 +83,7 @@ def dressings(run: Run, modes: Modes, barrier: Barrier) -> tuple[Dressing, Dress
         chosen = height < -NEAR_TOP if below else height > NEAR_TOP
         if chosen.any():
             with_modes, without = (
-                Passage(each, barrier, energies[chosen], below, transmitted).solve()
+                Passage(each, barrier, edge, energies[chosen], transmitted).solve()
                 for each in (modes, uncoupled)
             )
             found[:, chosen] = with_modes.log_amplitude - without.log_amplitude, with_modes.log_norm
@@ -109,15 +111,26 @@ def dressings(run: Run, modes: Modes, barrier: Barrier) -> tuple[Dressing, Dress
     return found[0], found[1]
 
 
-def unrest(modes: Modes, barrier: Barrier) -> float:
-    """The quanta that the modes' initial state holds as free modes, on the worse side."""
-    initial, masses, worst = modes.initial, np.array(modes.system.masses[1:]), 0.0
-    frequencies = 2 * modes.gammas / masses  # of which it is the ground state
-    scale = np.sqrt(masses) * frequencies
-    for x in (initial.position, 2 * barrier.position - initial.position):
-        positions = (x, *initial.positions[1:])
-        displaced = modes.gammas * (modes.gradient(positions) / scale**2) ** 2
-        moving = np.square(initial.momenta[1:]) / (4 * modes.gammas)
-        squeezed = (modes.hessian(positions) / np.outer(scale, scale) - np.eye(len(modes))) / 4
-        worst = max(worst, displaced.sum() + moving.sum() + (squeezed**2).sum())
-    return worst
+def unrest(modes: Modes, barrier: Barrier, distances: Reals | None = None) -> Reals:
+    """The quanta that the modes' initial state holds beside the barrier, on its worse side.
+
+    The distance is the packet's own unless others are given.
+    """
+    initial, masses = modes.initial, np.array(modes.system.masses[1:])
+    own = np.array([abs(initial.position - barrier.position)])
+    x = barrier.position + np.outer([-1, 1], own if distances is None else distances)
+    root = 2 * modes.gammas / np.sqrt(masses)  # of the stiffness in which it is the ground state
+    displaced = modes.gammas * (modes.gradient(x) / root**2) ** 2
+    moving = np.square(initial.momenta[1:]) / (4 * modes.gammas)
+    squeezed = (modes.hessian(x) / np.outer(root, root) - np.eye(len(modes))) ** 2 / 16
+    return np.asarray((displaced + moving + squeezed.sum(axis=-1)).sum(axis=-1).max(axis=0))
+
+
+def _edge(modes: Modes, barrier: Barrier, slowest: float) -> float:
+    """The least distance from the barrier beyond which the modes are free, and no energy turns."""
+    distances = abs(modes.initial.position - barrier.position) * np.linspace(1, 0, 32, False)
+    quanta, potential = unrest(modes, barrier, distances), barrier.system.potential
+    heights = potential(barrier.position + np.outer([-1, 1], distances)).real
+    rise = (heights - heights[:, :1]).max(axis=0)
+    free = (abs(np.sqrt(quanta) - np.sqrt(quanta[0])) < FREE) & (rise < slowest / 2)
+    return float(distances[np.logical_and.accumulate(free)][-1])

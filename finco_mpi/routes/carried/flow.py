@@ -1,6 +1,6 @@
 """Along a curve of starts for the modes, several coordinates look like one again."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from math import inf
 
@@ -71,9 +71,16 @@ class CarriedFlow(Flow):
         return spine.end
 
     def carry(
-        self, q0: Complexes, rows: Integers, times: Reals
+        self,
+        q0: Complexes,
+        rows: Integers,
+        times: Reals,
+        matters: Callable[[CarriedEnds], Mask] | None = None,
     ) -> Iterator[tuple[Integers, CarriedEnds, CarriedEnds]]:
-        """The pairs (q0[rows[i]], times[i]), some of one time at once, with feet and ends."""
+        """The pairs (q0[rows[i]], times[i]), some of one time at once, with feet and ends.
+
+        A cheap flight without tangents first leaves out those that `matters` rejects.
+        """
         modes = self.flight.modes
         starts, place = np.unique(rows, return_inverse=True)
         size = 1 + SWARM_ENTRIES // (len(modes) + 1) ** 2
@@ -83,13 +90,19 @@ class CarriedFlow(Flow):
             own = place[pairs] - first
             still = np.zeros((len(x0), len(modes)), complex)
             curve = self.pin.curve(x0) if self.pin else Curve(still, still, np.ones(len(x0), bool))
+            if matters and self.pin:
+                wanted = times[pairs] == self.pin.time
+                bare = modes.start(x0, curve.shifts, tangents=False)
+                for stop in self.flight.stops(bare, own, times[pairs]):
+                    wanted[stop.pairs] |= matters(self._seen(stop.end, curve, own[stop.pairs]))
+                pairs, own = pairs[wanted], own[wanted]
             for stop in self._stops(x0, curve, own, times[pairs]):
                 along = own[stop.pairs]
                 foot, end = (self._seen(part, curve, along) for part in (stop.foot, stop.end))
                 yield pairs[stop.pairs], foot, end
 
     def _stops(self, x0: Complexes, curve: Curve, rows: Integers, times: Reals) -> Iterator[Stop]:
-        if self.pin and curve.stop and np.all(times == self.pin.time):
+        if self.pin and curve.stop and len(rows) and np.all(times == self.pin.time):
             yield Stop(np.arange(len(rows)), curve.stop.foot.take(rows), curve.stop.end.take(rows))
         else:
             yield from self.flight.stops(self.flight.modes.start(x0, curve.shifts), rows, times)
@@ -98,8 +111,8 @@ class CarriedFlow(Flow):
         """A swarm as one coordinate, whose tangent follows the curve."""
         modes = self.flight.modes
         states = self.integrator.start(swarm.q[:, 0], swarm.p[:, 0], 0, 0).states
-        tangents = swarm.tangents[:, :, 0]
-        states[:, [Z, PZ]] = tangents[:, 0] + (curve.slopes[rows, None] @ tangents[:, 1:])[:, 0]
+        if (tangents := swarm.tangents[:, :, 0]).size:
+            states[:, [Z, PZ]] = tangents[:, 0] + (curve.slopes[rows, None] @ tangents[:, 1:])[:, 0]
         states[:, S] = swarm.action - 1j * (modes.exponent(swarm) + self.manifold.log_peak)
         states[:, TIME], states[:, FORCE], states[:, PHASE] = swarm.time, swarm.force, swarm.phase
         ends = CarriedEnds(Batch(states, swarm.status), self.flight.gamma)

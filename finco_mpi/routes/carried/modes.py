@@ -13,6 +13,7 @@ from numpy.typing import ArrayLike
 from finco_mpi.arrays import Complexes, Reals
 from finco_mpi.landscape.scales import Scales
 from finco_mpi.problem.model import Gaussian, Run
+from finco_mpi.symbolic.expression import Expression
 from finco_mpi.trajectories.several.integrator import Integrator, Swarm
 
 
@@ -84,25 +85,27 @@ class Modes:
     @cached_property
     def frequencies(self) -> Complexes:
         """Of each mode alone, where the packet starts."""
-        return np.sqrt(np.diag(self.hessian(self.initial.positions)) / self.system.masses[1:] + 0j)
+        return np.sqrt(np.diag(self.hessian(self.initial.position)) / self.system.masses[1:] + 0j)
 
     @cached_property
     def rest(self) -> Complexes:
         """The label about which each mode alone would turn."""
-        slopes = self.gradient(self.initial.positions)
+        slopes = self.gradient(self.initial.position)
         stiffness = self.frequencies**2 * self.system.masses[1:]
         offsets = np.divide(
             slopes, stiffness, out=np.zeros(len(self), complex), where=stiffness != 0
         )
         return np.asarray(np.sqrt(self.gammas) * (self.initial.positions[1:] - offsets))
 
-    def gradient(self, positions: Sequence[float]) -> Reals:
-        potential, names = self.system.potential, self.system.variables
-        point = dict(zip(names, positions, strict=True)) | {"t": 0.0}
-        return np.array([potential.derivative(name).evaluate(point).real for name in names[1:]])
+    def gradient(self, x: ArrayLike) -> Reals:
+        """Of the potential in the modes at their centre, along a last axis."""
+        return self._derivatives(self.system.potential, x)
 
-    def hessian(self, positions: Sequence[float]) -> Reals:
-        potential, names = self.system.potential, self.system.variables
-        point = dict(zip(names, positions, strict=True)) | {"t": 0.0}
-        slopes = [potential.derivative(name) for name in names[1:]]
-        return np.array([[s.derivative(n).evaluate(point).real for n in names[1:]] for s in slopes])
+    def hessian(self, x: ArrayLike) -> Reals:
+        slopes = map(self.system.potential.derivative, self.system.variables[1:])
+        return np.stack([self._derivatives(slope, x) for slope in slopes], axis=-1)
+
+    def _derivatives(self, function: Expression, x: ArrayLike) -> Reals:
+        names = self.system.variables[1:]
+        point = dict(zip(names, self.initial.positions[1:], strict=True)) | {"x": x, "t": 0.0}
+        return np.stack([function.derivative(name).evaluate(point).real for name in names], axis=-1)

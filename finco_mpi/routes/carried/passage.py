@@ -5,7 +5,6 @@ They come in with no amplitude and must leave with no label. Under the barrier, 
 """
 
 from dataclasses import dataclass
-from math import ceil
 
 import numpy as np
 
@@ -16,7 +15,7 @@ from finco_mpi.routes.carried.states import Squeezed
 from finco_mpi.trajectories.several.integrator import Swarm
 from finco_mpi.trajectories.state import Leg, Status
 
-GROWTH = 1.0  # e-folds of the fastest mode, by which the hop is lengthened between Newton steps
+GROWTH = 2.0  # e-folds of the fastest mode, by which the hop is lengthened between Newton steps
 MOST_GROWTH = 24.0  # e-folds over the whole hop, beyond which rounding hides the modes' start
 NEWTON_STEPS = 8
 FOUND = 1e-3  # the miss of the label, in widths. What is left is made up to second order
@@ -32,49 +31,59 @@ class Passages:
 
 
 class Passage:
-    """One outcome, at rising energies that all lie `below` the barrier's top, or all above."""
+    """One outcome, at rising energies that all lie below the barrier's top, or all above.
+
+    The trajectories start and finish at the distance `edge` from it.
+    """
 
     def __init__(
-        self, modes: Modes, barrier: Barrier, energies: Reals, below: bool, transmitted: bool
+        self, modes: Modes, barrier: Barrier, edge: float, energies: Reals, transmitted: bool
     ) -> None:
-        self.modes, self.below, self.transmitted = modes, below, transmitted
-        self.start, mass = modes.initial.position, modes.system.mass
-        self.finish = 2 * barrier.position - self.start if transmitted else self.start
-        self.energies, span = energies, barrier.span(energies.astype(complex))
-        self.kinetic = energies - barrier.system.potential(self.start).real
-        self.momenta = barrier.side * np.sqrt(2 * mass * self.kinetic) + 0j
+        self.modes, self.energies, self.transmitted = modes, energies, transmitted
+        self.below, potential = energies[0] < barrier.height, barrier.system.potential
         self.leaving = barrier.side * (1 if transmitted else -1)
+        self.finish = barrier.position + self.leaving * edge
+        self.start = np.full(len(energies), barrier.position - barrier.side * edge, complex)
+        self.momenta = barrier.side * np.sqrt(
+            2 * modes.system.mass * (energies - potential(self.start))
+        )
+        self.kinetic = energies - potential(modes.initial.position).real
 
-        gate = span.turning_points[0] if below else np.full(len(energies), barrier.position + 0j)
-        entry = np.full(len(energies), self.start + 0j)
-        self.arrival = barrier.approach(entry, self.momenta, energies.astype(complex), gate)[
-            :, -1
-        ].real
+        span = barrier.span(energy := energies.astype(complex))
+        gate = span.turning_points[0] if self.below else np.full_like(energy, barrier.position)
+        self.arrival = barrier.approach(self.start, self.momenta, energy, gate)[:, -1].real
         self.duration = np.nan_to_num(span.duration.real)
-        self.growth = self.duration * modes.frequencies.real.max() * (below and transmitted)
+        self.growth = self.duration * modes.frequencies.real.max() * (self.below and transmitted)
 
     def solve(self) -> Passages:
         modes, shifts = self.modes, np.zeros((len(self.energies), len(self.modes)), complex)
-        stages = ceil(min(self.growth.max(), MOST_GROWTH) / GROWTH)
-        for stage in range(1, stages + 1):
-            shifts += self._newton_step(self._hopped(shifts, stage / stages))
-        for _ in range(NEWTON_STEPS):
-            ends = self._left(self._hopped(shifts, 1.0))
-            found = np.linalg.norm(modes.labels(ends) - modes.rest, axis=1) < FOUND
-            if found.all():
+        going = self.growth < MOST_GROWTH
+        for growth in np.arange(GROWTH, self.growth[going].max(initial=0), GROWTH):
+            longer = going & (growth < self.growth)
+            step = self._newton_step(self._hopped(shifts, longer, growth / self.growth))
+            if abs(step).max() < FOUND * np.exp(-MOST_GROWTH):  # the modes are not coupled
                 break
-            shifts[~found] += self._newton_step(ends)[~found]
-        return self._amplitudes(ends, found & (self.growth < MOST_GROWTH))
+            shifts += step
+        ends, found = modes.start(self.start, shifts), np.zeros_like(going)
+        for _ in range(NEWTON_STEPS):
+            ends.put(going, self._left(self._hopped(shifts, going, 1.0)).take(going))
+            found[going] = np.linalg.norm(modes.labels(ends) - modes.rest, axis=1)[going] < FOUND
+            going &= ~found & (ends.status == Status.ARRIVED)
+            if not going.any():
+                break
+            shifts[going] += self._newton_step(ends)[going]
+        return self._amplitudes(ends, found)
 
-    def _hopped(self, shifts: Complexes, part: float) -> Swarm:
+    def _hopped(self, shifts: Complexes, going: Mask, part: Reals | float) -> Swarm:
         """To the barrier, and for a part of the way through it."""
-        swarm = self.modes.start(np.full(len(shifts), self.start + 0j), shifts)
-        swarm.p[:, 0] = self.momenta
+        swarm = self.modes.start(np.full_like(self.start, self.modes.initial.position), shifts)
+        swarm.q[:, 0], swarm.p[:, 0] = self.start, self.momenta
+        swarm.status[~going] = Status.OFF_SHEET
         self._advance(swarm, self.arrival)
         if self.below:
             self._seek_turning_point(swarm)
         if self.below and self.transmitted:
-            self._advance(swarm, -1j * part * self.duration.astype(complex))
+            self._advance(swarm, np.asarray(-1j * part * self.duration))
         return swarm
 
     def _left(self, swarm: Swarm) -> Swarm:
