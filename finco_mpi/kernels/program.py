@@ -3,6 +3,7 @@
 from collections import Counter
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
+from itertools import product
 from typing import NamedTuple
 
 import numpy as np
@@ -75,6 +76,7 @@ class _Writer:
         self.exponents: dict[int, None] = {}
         self._plain: dict[Expression, Expression] = {}
         self._sums: dict[Expression, list[_Term]] = {}
+        self._products: dict[tuple[int, int], int] = {}
         self._lack_slopes: list[tuple[int, Expression]] = []
         plain = self._without_powers(roots)
         self._uses = Counter([*plain, *(arg for node in in_order(plain) for arg in node.args)])
@@ -106,7 +108,8 @@ class _Writer:
                 waiting += unknown
             elif waiting.pop() not in self._sums:
                 terms = self._sums[node] = self._terms_of(node)
-                if self._uses[node] > 1 and (len(terms) > 1 or terms[0].b != ABSENT):
+                is_work = len(terms) > 1 or terms[0].b != ABSENT
+                if self._uses[node] > 1 and is_work and not _is_shifted_exp(node):
                     self._stored(node)
         return node
 
@@ -121,9 +124,20 @@ class _Writer:
         if node.op == "mul" and node.args[0].op == "const":
             by = node.args[0].value
             return [_Term(a, b, by * factor) for a, b, factor in self._sums[node.args[1]]]
+        if node.op == "mul" and all(map(_is_shifted_exp, node.args)):
+            pairs = product(*(self._sums[arg] for arg in node.args))
+            return [_Term(self._product(u.a, v.a), ABSENT, u.factor * v.factor) for u, v in pairs]
         if node.op == "mul":
             return [_Term(self._stored(node.args[0]), self._stored(node.args[1]), 1)]
         return [_Term(self._write_function(node), ABSENT, 1)]
+
+    def _product(self, a: int, b: int) -> int:
+        """The series of a product, written only once."""
+        a, b = sorted((a, b))
+        if a != ABSENT and (a, b) not in self._products:
+            self._products[a, b] = self._new_series()
+            self._write_sum(Operation.SUM, self._products[a, b], [_Term(a, b, 1)])
+        return self._products.get((a, b), b)
 
     def _stored(self, node: Expression) -> int:
         """The series of a node, written out if it is still a sum."""
@@ -152,6 +166,13 @@ class _Writer:
     def _new_series(self) -> int:
         self.size += ROWS
         return self.size - ROWS
+
+
+def _is_shifted_exp(node: Expression) -> bool:
+    """a + b exp u. Multiplied out, Morse's potential and its derivatives share a single product."""
+    while node.op in ("add", "mul") and node.args[0].op == "const":
+        node = node.args[1]
+    return node.op == "exp"
 
 
 def _rebuilt(node: Expression, args: list[Expression]) -> Expression:

@@ -23,8 +23,10 @@ def _add(
 ) -> None:
     """`sums` is a table of lanes for each time and column: a row holds neighbouring points."""
     radius, stride = math.sqrt(TAIL / gamma), LANES * step
-    narrowing = math.exp(-2 * gamma * stride * stride)
+    narrowing, length = math.exp(-2 * gamma * stride * stride), sums.shape[2] // STRIDE * stride
     for i in range(len(q)):
+        if not -radius < q[i] - start < length + radius:
+            continue
         first = max(0, math.floor((q[i] - radius - start) / stride))
         last = min(sums.shape[2] // STRIDE, math.ceil((q[i] + radius - start) / stride))
         # On an even grid, a Gaussian follows from two running products.

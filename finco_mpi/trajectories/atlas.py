@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass, replace
 from functools import lru_cache
-from math import inf, sqrt, tau
+from math import inf, sqrt
 from typing import Any
 
 import numpy as np
@@ -10,7 +10,7 @@ import numpy as np
 from finco_mpi.arrays import Complexes, Integers, Reals
 from finco_mpi.kernels.functions import polynomial
 from finco_mpi.kernels.jit import compiled, helper
-from finco_mpi.trajectories.charts import SLOWEST, draw_charts
+from finco_mpi.trajectories.charts import Charts, draw_charts
 from finco_mpi.trajectories.contours import follow_true_tangent
 from finco_mpi.trajectories.flow import EndPoints, Flow
 from finco_mpi.trajectories.folding import LOOP, add_loops
@@ -19,12 +19,13 @@ from finco_mpi.trajectories.state import PHASE, TIME, Leg, Status
 
 # Of the squares, in widths 1/√γ of the packet. Small ones are needed near a separatrix.
 # They are the survey's own, so that its later probes seldom need new charts.
-SIDES = 0.35 / 2 ** np.arange(1, 6)
+SIDES = 0.35 / 2 ** np.arange(1, 7)
 # In the tolerance of the sum. Both are last terms, which overstate the error tenfold or more.
-CHART_ERROR, LAST_STEPS_ERROR = 0.1, 0.01
+CHART_ERROR, LAST_STEPS_ERROR = 0.03, 0.03
 LAST_STEPS_TERMS = 8  # their error is not repeated with every loop, so they may be rough
-NO_CHART, SLOW = -1, -2  # in place of a chart's number. SLOW: even the pilot did not come round
-MIDDLE = 0.5 + 0.5j
+# In place of a chart's number. A slow orbit does not come round twice, so folding is no gain.
+NO_CHART, SLOW = -1, -2
+ROW = 2.0**26  # squares: more than any region spans, so that one number names a square
 
 
 class Atlas:
@@ -36,7 +37,7 @@ class Atlas:
             whole.system, whole.scales, LAST_STEPS_ERROR * tolerance, terms=LAST_STEPS_TERMS
         )
         self.numbers: dict[tuple[float, complex], int] = {}  # by side and centre
-        self.charts: Any = None
+        self.charts: Any = None  # all so far. Its stations end in room for more
 
     def find(self, q0: Complexes, latest: Reals) -> tuple[Integers, Complexes]:
         """For each q0, the first chart that is good until its latest time, and its place there."""
@@ -46,14 +47,14 @@ class Atlas:
             if not len(left):
                 break
             place = (q0[left] - origin) / side
-            squares, square = np.unique(
-                np.floor(place.real) + 1j * np.floor(place.imag) + MIDDLE, return_inverse=True
-            )
-            chart = self._numbers(side, origin + side * squares)[square]
+            middle = np.floor(place.real) + 1j * np.floor(place.imag) + (0.5 + 0.5j)
+            _, first, square = np.unique(middle.real + ROW * middle.imag, True, True)
+            chart = self._numbers(side, origin + side * middle[first])[square]
             error = self.charts.error[chart] + self.charts.drift[chart] * latest[left]
             good = error < CHART_ERROR * self.tolerance
-            found[left] = np.where(good, chart, np.where(self.charts.closed[chart], NO_CHART, SLOW))
-            places[left] = place - squares[square]
+            is_slow = 2 * self.charts.period[chart] > latest[left]
+            found[left] = np.where(good, chart, np.where(is_slow, SLOW, NO_CHART))
+            places[left] = place - middle
             left = left[~good]
         return found, places
 
@@ -74,7 +75,7 @@ class Atlas:
         if new := [centre for centre in centres.tolist() if (side, centre) not in self.numbers]:
             with np.errstate(all="ignore"):
                 drawn = draw_charts(self.flow, self.last_steps, np.array(new), side)
-            self.charts = self.charts + drawn if self.charts else drawn
+            self.charts = _joined(self.charts, drawn) if self.charts else drawn
             self.numbers |= {(side, centre): i for i, centre in enumerate(new, len(self.numbers))}
         return np.array([self.numbers[side, centre] for centre in centres.tolist()])
 
@@ -92,14 +93,10 @@ class ChartedFlow(Flow):
         stops = self.atlas.look_up(charts, places, rows, times)
         self.atlas.last_steps.advance(stops, Leg.GUIDED, times, matched)
         follow_true_tangent(stops.states, matched, gamma)
-        # An orbit that is known to be slow cannot come round often enough to be worth folding.
-        unfolded = (charts == SLOW) & (
-            latest * self.integrator.scales.frequency < 2 * SLOWEST * tau
-        )
-        for fold in (False, True):
-            if len(pairs := np.flatnonzero(((charts < 0) & (unfolded != fold))[rows])):
+        for kind in (NO_CHART, SLOW):
+            if len(pairs := np.flatnonzero(charts[rows] == kind)):
                 starts, owners = np.unique(rows[pairs], return_inverse=True)
-                flow = replace(self.atlas.flow, fold=fold)
+                flow = replace(self.atlas.flow, fold=kind != SLOW)
                 flown = flow.spine(q0[starts], owners, times[pairs], gamma)
                 stops.states[pairs], stops.status[pairs] = flown.states, flown.status
         return EndPoints(stops, gamma)
@@ -108,18 +105,28 @@ class ChartedFlow(Flow):
         return Flow(self.atlas.last_steps, self.manifold).spur(spine, times, stray)
 
 
-def charted(flow: Flow, tolerance: float) -> Flow:
-    """The same flow with an atlas, if it is a plain one that folds."""
-    if type(flow) is not Flow or flow.paper_phase or flow.integrator.system.is_driven:
-        return flow
-    return (
-        ChartedFlow(**vars(flow), atlas=_atlas(flow, tolerance))
-        if flow.guided and flow.fold
-        else flow
-    )
+def can_be_charted(flow: Flow) -> bool:
+    """Whether it is a plain flow that folds."""
+    is_plain = type(flow) is Flow and not (flow.paper_phase or flow.integrator.system.is_driven)
+    return is_plain and flow.guided and flow.fold
+
+
+def charted(flow: Flow, tolerance: float) -> ChartedFlow:
+    return ChartedFlow(**vars(flow), atlas=_atlas(flow, tolerance))
 
 
 _atlas = lru_cache(maxsize=16)(Atlas)  # one serves all times and widths
+
+
+def _joined(old: Charts, new: Charts) -> Charts:
+    """Stations take megabytes, so their store doubles rather than being copied each time."""
+    stations, used, count = old.stations, old.counts.sum(), len(new.stations)
+    if len(stations) < used + count:
+        stations = np.empty((2 * used + count, *stations.shape[1:]), complex)
+        stations[:used] = old.stations[:used]
+    stations[used : used + count] = new.stations
+    names = vars(old).keys() - {"stations"}
+    return Charts(stations, **{n: np.concatenate([vars(old)[n], vars(new)[n]]) for n in names})
 
 
 @helper

@@ -13,17 +13,31 @@ import numpy as np
 from finco_mpi.arrays import Complexes, Integers, Mask, Reals
 from finco_mpi.trajectories.contours import enter_channel, follow_round_tangent, prefactor
 from finco_mpi.trajectories.flow import Flow
-from finco_mpi.trajectories.folding import LOOP, close_loops
+from finco_mpi.trajectories.folding import LOOP, Loops, along_flow, close_loops
 from finco_mpi.trajectories.integrator import Batch, Integrator
-from finco_mpi.trajectories.state import FORCE, PHASE, PZ2, TIME, Z2, Leg, P, Q, S, Status
+from finco_mpi.trajectories.state import (
+    FORCE,
+    KINETIC,
+    PHASE,
+    PZ,
+    PZ2,
+    TIME,
+    Z2,
+    Leg,
+    P,
+    Q,
+    S,
+    Status,
+    Z,
+)
 
 RING = 10  # trajectories, and so terms of a polynomial
 SPOKES = np.exp(1j * tau * np.arange(RING) / RING) / sqrt(2)  # in sides: through the corners
-MOST_STATIONS = 100  # three times the usual. The rest of a longer loop is flown from the last
+MOST_STATIONS = 100  # three times the usual. A longer loop has no chart
 SLOWEST = 12.0  # periods of the packet's centre. A slower orbit is too close to a separatrix
 NEWTON_STEPS = 4  # from a fifth of a radian to rounding
-
-_FIT = (SPOKES[:, None] ** -np.arange(RING)[::-1] / RING).copy()
+CLOSED = 1e-4  # widths of a coherent state: more than the integrator's error over a loop
+HOME = 1e-12  # of the time: rounding
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,59 +46,84 @@ class Charts:
 
     stations: Complexes  # by station, one square after another, and by column of the state
     counts: Integers  # of each square's stations
-    closed: Mask  # whether the pilot came round
+    period: Reals  # the pilot's, or as long as it was waited for
     loops: Complexes  # by square and field of a LOOP
     error: Reals  # in the phase of a weight, at time 0; NaN for a square that cannot be charted
     drift: Reals  # the growth of that error with time
-
-    def __add__(self, other: "Charts") -> "Charts":
-        return Charts(
-            *map(np.concatenate, zip(vars(self).values(), vars(other).values(), strict=True))
-        )
 
 
 def draw_charts(flow: Flow, last_steps: Integrator, centres: Complexes, side: float) -> Charts:
     """Stations are one step of `last_steps` apart."""
     integrator, matched = flow.integrator, flow.integrator.scales.matched_gamma
-    latest = flow.start + SLOWEST * tau / integrator.scales.frequency
     pilot, ring = (
         enter_channel(integrator, flow.manifold.start(integrator, q0, flow.start), matched)
         for q0 in (centres, (centres[:, None] + side * SPOKES).ravel())
     )
-    lap, came_round = close_loops(integrator, pilot, latest)
-    ring.status[np.repeat(~came_round, RING)] = Status.OFF_SHEET
-    for _ in range(NEWTON_STEPS):  # the channel itself is not analytic in q0
-        shift = _lag(integrator, ring, pilot)
-        ring.status[~(abs(shift) * integrator.scales.frequency < 1)] = Status.OFF_SHEET
-        integrator.advance(ring, Leg.STRAIGHT, ring.states[:, TIME] + shift, matched)
+    longest = SLOWEST * tau / integrator.scales.frequency
+    lap, closed = close_loops(integrator, pilot, flow.start + longest)
+    period = np.where(closed, lap["period"].real, longest)
+    ring.status[np.repeat(~closed, RING)] = Status.OFF_SHEET
+    _bring_abreast(integrator, ring, pilot.states)  # the channel itself is not analytic in q0
     follow_round_tangent(ring.states, matched)
-    loops, closed = close_loops(integrator, ring, latest)
+    first = ring.states.copy()
+    states, owner = _go_round(integrator, last_steps, ring, pilot, lap["start"] + lap["period"])
+    _bring_abreast(integrator, ring, pilot.states)
+    loops, gap = _gains(integrator, first, ring.states, np.repeat(lap["turn"], RING))
 
-    sound, home = _whole(closed), (lap["start"] + lap["period"]).real
-    going, owners, stops = np.flatnonzero(sound), [], []
-    pilot, ring = pilot.take(going), ring.take(np.flatnonzero(np.repeat(sound, RING)))
-    for _ in range(MOST_STATIONS):
-        owners.append(going)
-        stops.append(ring.states.copy())
-        delay = _lag(integrator, ring, pilot) - np.repeat(pilot.states[:, TIME], RING)
-        last_steps.advance(pilot, Leg.ONE_STEP, latest, matched)
-        delay += np.repeat(pilot.states[:, TIME], RING)
-        integrator.advance(ring, Leg.STRAIGHT, ring.states[:, TIME] + delay, matched)
-        sound[going] &= _whole(ring.status == Status.ARRIVED)
-        stays = sound[going] & (pilot.states[:, TIME].real < home[going])
-        going, pilot = going[stays], pilot.take(np.flatnonzero(stays))
-        ring = ring.take(np.flatnonzero(np.repeat(stays, RING)))
-        if not len(going):
-            break
-
-    states, owner = np.concatenate(stops), np.concatenate(owners)
     states[:, PHASE] -= 1j * np.log(abs(prefactor(states, matched)))  # analytic, as ln xi' is
     stations, gains = _fit(states), _fit(loops.view(complex).reshape(len(loops), -1))
     error, drift = _errors(integrator, stations, owner, gains)
+    sound = _whole((ring.status == Status.ARRIVED) & (gap < CLOSED))
     order = np.argsort(owner, kind="stable")
     order = order[sound[owner[order]]]
     counts = np.bincount(owner[order], minlength=len(centres))
-    return Charts(stations[order], counts, came_round, gains, np.where(sound, error, np.nan), drift)
+    return Charts(stations[order], counts, period, gains, np.where(sound, error, np.nan), drift)
+
+
+def _go_round(
+    integrator: Integrator, last_steps: Integrator, ring: Batch, pilot: Batch, home: Complexes
+) -> tuple[Complexes, Integers]:
+    """Lead each ring in place until its pilot is home. Gives the stops, and the square of each."""
+    gamma, pilot, stops, owners = integrator.scales.matched_gamma, pilot.copy(), [], []
+    going = np.flatnonzero(_whole(ring.status == Status.ARRIVED))
+    for _ in range(MOST_STATIONS):
+        rows = (RING * going[:, None] + np.arange(RING)).ravel()
+        leader, led = pilot.take(going), ring.take(rows)
+        stops.append(led.states.copy())
+        owners.append(going)
+        behind = led.states[:, TIME] + _lag(integrator, led, leader.states)
+        last_steps.advance(leader, Leg.ONE_STEP, home[going], gamma)
+        step = leader.states[:, TIME] - pilot.states[going, TIME]
+        integrator.advance(led, Leg.STRAIGHT, behind + np.repeat(step, RING), gamma)
+        pilot.states[going], ring.states[rows], ring.status[rows] = (
+            leader.states,
+            led.states,
+            led.status,
+        )
+        going = going[(home[going] - leader.states[:, TIME]).real > HOME * home[going].real]
+        if not len(going):
+            break
+    return np.concatenate(stops), np.concatenate(owners)
+
+
+def _gains(
+    integrator: Integrator, first: Complexes, last: Complexes, turn: Complexes
+) -> tuple[Loops, Reals]:
+    """What a loop adds, and how far from closed it is, in widths of a coherent state."""
+    loops, gain, metric = np.empty(len(first), LOOP), last - first, integrator.scales.metric
+    loops["start"], loops["turn"] = first[:, TIME], turn
+    loops["period"], loops["action"], loops["kinetic"] = gain[:, [TIME, S, KINETIC]].T
+    loops["lag"] = along_flow(integrator, first, gain[:, Z], gain[:, PZ])
+    loops["lag2"] = along_flow(integrator, first, gain[:, Z2], gain[:, PZ2])
+    return loops, abs(gain[:, Q]) * sqrt(metric) + abs(gain[:, P]) / sqrt(metric)
+
+
+def _bring_abreast(integrator: Integrator, ring: Batch, pilot: Complexes) -> None:
+    for _ in range(NEWTON_STEPS):
+        lag = _lag(integrator, ring, pilot)
+        ring.status[~(abs(lag) * integrator.scales.frequency < 1)] = Status.OFF_SHEET
+        target = ring.states[:, TIME] + lag
+        integrator.advance(ring, Leg.STRAIGHT, target, integrator.scales.matched_gamma)
 
 
 def _whole(holds: Mask) -> Mask:
@@ -92,9 +131,9 @@ def _whole(holds: Mask) -> Mask:
     return np.asarray(holds.reshape(-1, RING).all(axis=1))
 
 
-def _lag(integrator: Integrator, ring: Batch, pilot: Batch) -> Complexes:
+def _lag(integrator: Integrator, ring: Batch, pilot: Complexes) -> Complexes:
     """A step of Newton's method in time, towards a line across the pilot. Analytic in the ring."""
-    mass, ahead = integrator.system.mass, pilot.states[:, None]
+    mass, ahead = integrator.system.mass, pilot[:, None]
     states = ring.states.reshape(len(ahead), RING, ring.states.shape[1])
     # In the units of the local curvature, even a slow outer turn is round.
     along_q = abs(integrator.curvature(ahead[..., Q])) * ahead[..., P].conj()
@@ -106,7 +145,8 @@ def _lag(integrator: Integrator, ring: Batch, pilot: Batch) -> Complexes:
 def _fit(values: Complexes) -> Complexes:
     """Polynomials through each RING rows."""
     around = values.reshape(-1, RING, values.shape[1]).transpose(0, 2, 1)
-    return np.asarray(around.reshape(-1, RING) @ _FIT).reshape(around.shape)
+    terms = np.fft.fft(around) * (SPOKES[0].real ** -np.arange(RING) / RING)
+    return np.ascontiguousarray(terms[..., ::-1])
 
 
 def _errors(

@@ -3,22 +3,43 @@
 from dataclasses import dataclass
 from functools import cached_property
 from math import inf
+from typing import NamedTuple
 
 import numpy as np
 
 from finco_mpi.arrays import Complexes, Integers, Reals
+from finco_mpi.kernels.jit import compiled
 from finco_mpi.landscape.landscape import Landscape
 from finco_mpi.trajectories.contours import (
     enter_channel,
     follow_channel,
     follow_real_time,
     follow_spine,
-    prefactor,
 )
 from finco_mpi.trajectories.folding import along_flow
 from finco_mpi.trajectories.integrator import Batch, Integrator
 from finco_mpi.trajectories.manifold import Manifold
 from finco_mpi.trajectories.state import FORCE, KINETIC, PHASE, PZ, TIME, Leg, P, Q, S, Status, Z
+
+
+class _Reading(NamedTuple):
+    xi_prime: Complexes
+    sigma: Complexes
+    q_f: Reals
+    p_f: Reals
+    remoteness: Reals
+
+
+@compiled
+def _read(states: Complexes, gamma: float, out: _Reading) -> None:
+    quarter = 1 / (4 * gamma)
+    for i in range(len(states)):
+        q, p = states[i, Q], states[i, P]
+        xi = 2 * gamma * q - 1j * p
+        out.q_f[i], out.p_f[i] = 2 * quarter * xi.real, -xi.imag
+        out.xi_prime[i] = 2 * gamma * states[i, Z] - 1j * states[i, PZ]
+        out.sigma[i] = 1j * states[i, S] + quarter * (p**2 - xi.imag**2)
+        out.remoteness[i] = gamma * q.imag**2 + quarter * p.imag**2
 
 
 class EndPoints:
@@ -34,29 +55,36 @@ class EndPoints:
         self.arrived = batch.status == Status.ARRIVED
 
     @cached_property
+    def _reading(self) -> _Reading:
+        count = len(self.status)
+        reading = _Reading(*np.empty((2, count), complex), *np.empty((3, count)))
+        _read(np.ascontiguousarray(self.states), float(self.gamma), reading)
+        return reading
+
+    @property
     def xi(self) -> Complexes:
         return 2 * self.gamma * self.q - 1j * self.p
 
-    @cached_property
+    @property
     def xi_prime(self) -> Complexes:
-        return prefactor(self.states, self.gamma)
+        return self._reading.xi_prime
+
+    @property
+    def sigma(self) -> Complexes:
+        return self._reading.sigma
 
     @property
     def q_f(self) -> Reals:
-        return self.xi.real / (2 * self.gamma)
+        return self._reading.q_f
 
     @property
     def p_f(self) -> Reals:
-        return -self.xi.imag
+        return self._reading.p_f
 
-    @cached_property
-    def sigma(self) -> Complexes:
-        return 1j * self.action + (self.p**2 - self.p_f**2) / (4 * self.gamma)
-
-    @cached_property
+    @property
     def remoteness(self) -> Reals:
         """Squared distance from real phase space."""
-        return self.gamma * self.q.imag**2 + self.p.imag**2 / (4 * self.gamma)
+        return self._reading.remoteness
 
     def length(self, dq: Complexes, dp: Complexes) -> Reals:
         """Of a displacement in phase space, in the units of `remoteness`."""

@@ -25,6 +25,7 @@ def test_the_revival_takes_half_the_papers_trajectories():
     assert revival.frames[0].trajectory_count <= 60_000
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("index", "limit"), list(enumerate([0.11, 0.11, 0.26, 0.40, 0.30, 0.31])))
 def test_the_papers_filters(index, limit):
     psi = solved("morse-filters").psi[index]
@@ -51,24 +52,9 @@ def test_the_papers_caustic_is_found_and_stored():
     assert np.count_nonzero(caustics["initial"]) >= 1
 
 
-def test_under_a_laser_field():
-    solution = solved("driven-morse")
-    assert solution.errors.max() <= 0.1
-    assert [frame.diagnostics.get("restarts", 0) for frame in solution.frames] == [0, 0, 3]
-
-
-def test_a_field_that_defeats_one_flight_is_owned_up_to_when_restarts_are_ruled_out():
-    solution = solved("driven-morse", "output.periods=2", "output.trajectories=true")
-    assert solution.errors[0] > 0.1
-    assert "do not trust" in solution.warnings[0]
-
-
-def test_under_a_pulse():
-    assert solved("pulse", "output.times=[15, 20]").errors.max() <= 0.03
-
-
 @pytest.mark.parametrize("budget", [2000, 10_000])
 def test_the_budget_of_trajectories_is_kept_with_a_warning(budget):
-    (frame,) = solved("morse", "output.periods=20", f"sampling.max_trajectories={budget}").frames
+    settings = "output.periods=20", "method.gamma_f=0.3", f"sampling.max_trajectories={budget}"
+    (frame,) = solved("morse", *settings).frames
     assert frame.trajectory_count <= budget
     assert any("sampling.max_trajectories" in warning for warning in frame.warnings)

@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from finco_mpi.trajectories.atlas import Atlas, ChartedFlow, charted
+from finco_mpi.trajectories.atlas import Atlas, ChartedFlow, can_be_charted
 from tests.support.morse import CENTRE, GAMMA, PERIOD, Orbits, morse_flow
 
 TOLERANCE = 1e-4
@@ -48,5 +48,4 @@ def test_an_end_point_does_not_depend_on_what_was_asked_before_or_beside_it():
 
 def test_a_flow_that_does_not_fold_has_no_atlas():
     for change in ({"fold": False}, {"guided": False}, {"paper_phase": True}):
-        flow = replace(morse_flow(), **change)
-        assert charted(flow, TOLERANCE) is flow
+        assert can_be_charted(morse_flow()) and not can_be_charted(replace(morse_flow(), **change))

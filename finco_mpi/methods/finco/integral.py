@@ -23,6 +23,7 @@ FAILURES = (Status.SINGULARITY, Status.OVERFLOW, Status.STEP_LIMIT)
 LOSSES = (Status.STRAYED, Status.OFF_SHEET, *FAILURES)
 KEPT = -1
 _CAUSE_OF = np.array([LOSSES.index(status) if status in LOSSES else KEPT for status in Status])
+_IS_FAILURE = np.array([status in FAILURES for status in Status])
 FAINTER = (
     log(HEAD_START) + 1
 )  # e-folds below the plane's depth, past which no cell has use for a node
@@ -32,10 +33,10 @@ GOLDEN_SECTION = (5**0.5 - 1) / 2
 
 @dataclass(frozen=True, eq=False)
 class _Weighed:
-    """All but `cause` is for the samples that are kept."""
+    """All but `cause` is for the samples that arrived. A weight is zero if one was dropped."""
 
     cause: Integers  # for dropping each sample, as an index of `Integral.causes`; or KEPT
-    kept: Samples
+    arrived: Samples
     correction: Complexes
     bare: Complexes  # the weight before selection
     factors: dict[str, Complexes]  # on it: "psi", the selection's own, and then its doubts
@@ -94,16 +95,18 @@ class Integral:
         }
         for name, applies in reversed(removed.items()):
             cause[rows[applies]] = self.causes.index(name)
-        kept = np.flatnonzero(cause[rows] == KEPT)
-        factors = {"psi": selected.multiplier, **selected.doubts}
-        factors = {name: factor[kept] for name, factor in factors.items()}
-        return _Weighed(cause, samples[kept], correction[kept], bare[kept], factors)
+        kept, factors = cause[rows] == KEPT, {"psi": selected.multiplier, **selected.doubts}
+        factors = {name: np.where(kept, factor, 0) for name, factor in factors.items()}
+        correction, bare = np.where(kept, correction, 0), np.where(kept, bare, 0)
+        return _Weighed(cause, samples, correction, bare, factors)
 
     def _sum(self, cells: Cells) -> Share:
         sampler, times, causes = Sampler(self.plane, cells), len(self.plane.times), len(self.causes)
         samples = sampler.sample(np.ones(len(cells), bool))
         main, finer = self._weigh(samples), self._weigh(sampler.sample(cells.check > 0, finer=1))
-        coarse, fine = (part.factors["psi"] * cells.check[part.kept.cell] for part in (main, finer))
+        coarse, fine = (
+            part.factors["psi"] * cells.check[part.arrived.cell] for part in (main, finer)
+        )
         sums = self._synthesise(main, main.factors | {"sampling_error": -coarse})
         sums["sampling_error"] += self._synthesise(finer, {"fine": fine})["fine"]
         entries = samples.frames * (1 + causes) + 1 + main.cause
@@ -113,21 +116,24 @@ class Integral:
 
     def _synthesise(self, weighed: _Weighed, factors: dict[str, Complexes]) -> Table:
         """One sum of coherent states for each set of factors on the bare weights."""
-        ends, frames, times = weighed.kept.ends, weighed.kept.frames, len(self.plane.times)
+        ends, frames, times = weighed.arrived.ends, weighed.arrived.frames, len(self.plane.times)
         weights = np.column_stack([factor * weighed.bare for factor in factors.values()])
         sums = self.grid.sum(ends.q_f, ends.p_f, weights, ends.gamma, frames, times)
         return {name: sums[..., column] for column, name in enumerate(factors)}
 
     def _probabilities(self, samples: Samples, weighed: _Weighed) -> dict[str, Reals]:
         """A failed trajectory is taken to hold as much probability as the others of its cell."""
-        kept, count = weighed.kept, self.plane.per_time
+        kept, count = weighed.arrived, self.plane.per_time
         weight = weighed.bare * weighed.factors["psi"]
-        probability = square_norm(weight) / (square_norm(kept.ends.xi_prime) + 1e-300) / kept.area
-        failed = np.flatnonzero(np.isin(samples.ends.status, FAILURES))
+        probability = (
+            square_norm(weight) / np.fmax(square_norm(kept.ends.xi_prime), 1e-300) / kept.area
+        )
+        failed = np.flatnonzero(_IS_FAILURE[samples.ends.status])
         typical = np.zeros(len(failed))
         if len(failed):
             group = samples.cell * len(self.plane.times) + samples.frames
-            held = np.bincount(group[weighed.cause == KEPT], probability, group.max() + 1)
+            arrived = samples.ends.status == Status.ARRIVED
+            held = np.bincount(group[arrived], probability, group.max() + 1)
             others = np.bincount(group) - np.bincount(group[failed], minlength=len(held))
             typical = (held / np.maximum(others, 1))[group[failed]]
         return {
@@ -148,7 +154,7 @@ class Integral:
         table |= {name: getattr(ends, name).copy() for name in names}
         for name, values in (("multiplier", weighed.correction), ("weight", weighed.bare)):
             table[name] = np.zeros(len(samples.q0), complex)
-            table[name][weighed.cause == KEPT] = values * weighed.factors["psi"]
+            table[name][ends.status == Status.ARRIVED] = values * weighed.factors["psi"]
         table |= {name: np.full(len(samples.q0), label, np.int8) for name, label in labels.items()}
         return Share(trajectories=table)
 

@@ -27,6 +27,7 @@ from finco_mpi.methods.quantities import from_wavefunction
 from finco_mpi.routes.hop import Hop
 from finco_mpi.work import Frame, RunStage, Share, Table, Tally
 
+LARGE_BLOCK = 30 << 20  # bytes, never touched. It spares a tenth of the time, in page faults
 SPREADS = 6  # standard deviations, beyond which the initial state's amplitude is below 1e-3
 
 
@@ -46,6 +47,8 @@ class _Part:
 class FincoPass:
     def __init__(self, model: Model, times: Reals, gamma: float, run_stage: RunStage) -> None:
         self.model, self.times, self.gamma, self.run_stage = model, times, gamma, run_stage
+        # Once the C library has freed a large block, it stops handing batches' memory back.
+        np.empty(LARGE_BLOCK, np.uint8)
         self.parts = [self._prepare(model.plane(route, times, gamma)) for route in model.routes]
         extents = reduce(add, (part.extents for part in self.parts))
         if not len(extents) and model.run.sampling.region:
@@ -93,8 +96,7 @@ class FincoPass:
 
         initial, spent = caustics.find_initial(plane, critical, self.run_stage)
         found = survey(plane, region, initial, budget / 3, self.run_stage)
-        plane = plane.with_atlas()
-        seeds = found.seeds if uniform else found.seeds[:0]
+        plane, seeds = found.plane, found.seeds if uniform else found.seeds[:0]
         acting, searched = caustics.find_all(plane, seeds, initial, self.run_stage)
         spent += found.probes + searched
         cells, coarsened = within_budget(plane, found.cells, budget - spent)

@@ -7,7 +7,7 @@ import numpy as np
 
 from finco_mpi.arrays import Complexes, Integers, Reals
 from finco_mpi.routes.route import Route
-from finco_mpi.trajectories.atlas import charted
+from finco_mpi.trajectories.atlas import ChartedFlow, can_be_charted, charted
 from finco_mpi.trajectories.flow import EndPoints, Flow
 
 WORTH_AN_ATLAS = 6  # periods, added over the times: shorter flights cost less than the charts
@@ -46,12 +46,18 @@ class Plane:
         """The remoteness at which a spur is given up."""
         return (self.depth + 4) * self.lenience
 
-    def with_atlas(self) -> "Plane":
-        """For a survey's finer levels and all that follows, if there is enough to look up."""
-        if self.times.sum() * self.flow.integrator.scales.frequency < WORTH_AN_ATLAS * tau:
+    @property
+    def has_atlas(self) -> bool:
+        return isinstance(self.flow, ChartedFlow)
+
+    def with_atlas(self, near: Complexes) -> "Plane":
+        """If there is enough to look up. Charts near some points are drawn now, all at one go."""
+        periods = self.times.sum() * self.flow.integrator.scales.frequency / tau
+        if periods < WORTH_AN_ATLAS or not can_be_charted(self.flow):
             return self
         flow = charted(self.flow, min(self.tolerance, ROUGHEST))
-        return self if flow is self.flow else replace(self, route=replace(self.route, flow=flow))
+        flow.atlas.find(near, np.full(len(near), self.times.max() - flow.start))
+        return replace(self, route=replace(self.route, flow=flow))
 
     def log_weight(self, ends: EndPoints) -> Reals:
         """Re σ, counted from the real trajectory's."""

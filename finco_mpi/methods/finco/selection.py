@@ -7,6 +7,7 @@ from typing import Protocol
 import numpy as np
 
 from finco_mpi.arrays import Complexes, Integers, Mask, Reals
+from finco_mpi.kernels.functions import square_norm
 from finco_mpi.methods.finco.caustics import Caustics
 from finco_mpi.methods.finco.plane import Plane
 from finco_mpi.methods.finco.stokes import multipliers
@@ -38,7 +39,7 @@ class Selection(Protocol):
 def bare_weights(ends: EndPoints) -> Complexes:
     """The coefficient of the coherent state at (q_f, p_f), for unit area of the q0 plane."""
     constant = (32 * pi**3 * ends.gamma**3) ** -0.25
-    size = abs(ends.xi_prime)
+    size = np.sqrt(square_norm(ends.xi_prime))
     return np.asarray(constant * size * np.sqrt(size) * np.exp(ends.sigma - 0.5j * ends.phase))
 
 
@@ -89,4 +90,4 @@ class Uniform:
 def _fade(excess: Reals) -> Reals:
     """From 1 to 0, smoothly, as the excess passes zero."""
     s = np.clip(0.5 - excess / (2 * EXCESS_FADE), 0, 1)
-    return np.asarray(s**3 * (10 - 15 * s + 6 * s * s))
+    return np.asarray(s * s * s * (10 - 15 * s + 6 * s * s))

@@ -17,18 +17,16 @@ from finco_mpi.arrays import Complexes, Integers, Reals
 from finco_mpi.kernels.functions import exp, polynomial, reciprocal, sqrt, square_norm
 from finco_mpi.kernels.jit import compiled, helper
 from finco_mpi.methods.finco.caustics import Caustics
+from finco_mpi.methods.switching import berry_step
 
 REACH = 2.5  # in |u|, of a caustic that is not an initial one
 SNAP = 2.0  # in |u|: how far the phase of xi' follows that of u
-FOLLOWS = 0.12  # in turns: how closely, for a whole turn between them to be a cut
 FOLLOWS = 0.12  # turns: within it, arg xi' is taken to be arg u plus whole turns
 ASYMPTOTIC = 3.3  # |u|² beyond which four terms of the series beat eleven of Taylor's
 SWITCHED = 1e-6  # Berry's error function counts as 0 or 1 within it
 _AI, _AI_SLOPE = 3 ** (-2 / 3) / math.gamma(2 / 3), -(3 ** (-1 / 3)) / math.gamma(1 / 3)
 _THIRD_BACK = cmath.exp(-2j * math.pi / 3)
-SERIES_REACH = 3.3  # in |u|²: where Ai's two power series and its asymptotic one are equally good
-SETTLED = 6.0  # the argument beyond which the error function is 0 or 1 to rounding
-_ASYMPTOTIC = np.array([-85085 / 2239488, 385 / 10368, -5 / 72, 1])  # in 1 / ζ
+_TAIL = np.array([-85085 / 2239488, 385 / 10368, -5 / 72, 1])  # in 1 / ζ
 _EVEN, _ODD = (  # in u⁶
     np.cumprod([first, *(1 / (k * (k + shift)) for k in range(3, 33, 3))])[::-1].copy()
     for first, shift in ((_AI, -1), (_AI_SLOPE, 1))
@@ -38,8 +36,8 @@ _EVEN, _ODD = (  # in u⁶
 @helper
 def _summed_series(u: complex) -> complex:
     cube = u * u * u
-    if square_norm(u) > SERIES_REACH:
-        return complex(polynomial(_ASYMPTOTIC, 1.5 * reciprocal(cube)))
+    if square_norm(u) > ASYMPTOTIC:
+        return complex(polynomial(_TAIL, 1.5 * reciprocal(cube)))
     airy = polynomial(_EVEN, cube * cube) + u * u * polynomial(_ODD, cube * cube)
     return complex(2 * sqrt(math.pi * u) * exp(2 / 3 * cube) * airy)
 
@@ -51,9 +49,7 @@ def _multiplier(u: complex, reach: float) -> tuple[complex, complex]:
     if upper.imag * math.sqrt(3) <= abs(u.real):  # within 30° of the real axis
         factor, step = (_summed_series(upper), 1.0) if u.real > 0 else (0j, 0.0)
     else:
-        singulant = 4 / 3 * upper * upper * upper
-        past = singulant.imag / math.sqrt(2 * abs(singulant.real) + 1e-300)
-        step = 0.5 * math.erfc(past) if abs(past) < SETTLED else float(past < 0)
+        step = berry_step(upper)
         factor = step * _summed_series(upper * _THIRD_BACK) if step > SWITCHED else 0j
         if u.real > 0:
             factor += (1 - step) * _summed_series(upper) if step < 1 - SWITCHED else 0j

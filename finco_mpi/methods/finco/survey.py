@@ -7,7 +7,7 @@ from math import sqrt, tau
 import numpy as np
 from numpy.typing import NDArray
 
-from finco_mpi.arrays import Reals
+from finco_mpi.arrays import Integers, Reals
 from finco_mpi.methods.finco.caustics import Caustics
 from finco_mpi.methods.finco.cubature import quarters
 from finco_mpi.methods.finco.plane import Plane
@@ -25,6 +25,7 @@ PATIENCE = 200  # probes a period and squared e-fold: several times what regular
 
 @dataclass(frozen=True)
 class Survey:
+    plane: Plane  # with an atlas, if it came to need one
     cells: Cells
     seeds: Seeds
     extents: Extents
@@ -46,13 +47,14 @@ def survey(
     found: dict[str, list[Reals]] = {"cells": [], "seeds": [], "extents": []}
     periods = plane.times * plane.flow.integrator.scales.frequency / tau
     patience, unresolved = PATIENCE * plane.depth**2 * (4 + periods), np.zeros(len(plane.times))
-    charted = plane.with_atlas()
     for level in range(MOST_LEVELS):
+        if level == COARSE_LEVELS:
+            plane = plane.with_atlas(tiles.centre)
         waiting = tiles.schedule.sum(axis=0)[: len(plane.times)]
         probes += waiting
         last = (probes + 4 * waiting > np.minimum(budget, patience)) | (level == MOST_LEVELS - 1)
         cut_short |= (probes + 4 * waiting > budget) & (waiting > 0)
-        work = partial(_probe, plane if level < COARSE_LEVELS else charted, removed, last)
+        work = partial(_probe, plane, removed, last)
         batch = int(BATCH_PROBES * len(tiles) / waiting.sum())
         totals = run_stage(Stage(f"survey {level + 1}", tiles.to_rows(), work, batch))
         unresolved += totals.sums["unresolved"]
@@ -63,6 +65,7 @@ def survey(
             break
     cells, seeds, extents = (np.concatenate(parts) for parts in found.values())
     return Survey(
+        plane,
         Cells.from_rows(cells),
         Seeds.from_rows(seeds),
         Extents.from_rows(extents),
@@ -99,20 +102,27 @@ def _probe(plane: Plane, removed: Caustics, last: NDArray[np.bool_], batch: Real
 
     lags = np.zeros(len(tiles))
     np.fmax.at(lags, rows[split], abs(cells.lag[split]))
-    to_split, to_sum = (schedule_of(rows[c], frames[c], tiles.schedule) for c in (split, leaf))
+    to_split = schedule_of(rows[split], frames[split], tiles.schedule)
     parents = replace(tiles, parent_lag=lags, schedule=to_split)
-    orders = np.zeros(len(tiles), np.int64)
-    np.maximum.at(orders, rows[leaf], order[leaf])
-    leaves = Cells(tiles.centre, tiles.side, orders, np.zeros(len(tiles)), to_sum)
+    leaves = _leaves(tiles, rows[leaf], frames[leaf], order[leaf], plane.has_atlas)
     return Share(
         sums={"unresolved": plane.per_time(frames[given_up], cells.probability[given_up])},
         found={
             "split": parents[to_split.any(axis=1)].to_rows(),
-            "cells": leaves[orders > 0].to_rows(),
+            "cells": leaves.to_rows(),
             "seeds": Seeds(cells.q0, cells.side, frames)[seed].to_rows(),
             "extents": _extents(cells.end, leaf & cells.end.arrived),
         },
     )
+
+
+def _leaves(tiles: Tiles, rows: Integers, frames: Integers, order: Integers, apart: bool) -> Cells:
+    """A tile's times share the finest rule, and so their spines, unless they are kept `apart`."""
+    kinds, cell = np.unique(rows + len(tiles) * order * apart, return_inverse=True)
+    own, orders = tiles[kinds % len(tiles)], np.zeros(len(kinds), np.int64)
+    np.maximum.at(orders, cell, order)
+    schedule = schedule_of(cell, frames, own.schedule)
+    return Cells(own.centre, own.side, orders, np.zeros(len(own)), schedule)
 
 
 def _extents(end: EndPoints, chosen: NDArray[np.bool_]) -> Reals:
