@@ -35,9 +35,9 @@ def random_pulse(seed: int) -> tuple[str, dict]:
     vertical = finco_mpi.make_run(
         {"system": {"potential": shape}, "initial": {"q0": 0, "gamma": 0.5}, "output": {"times": 1}}
     ).system.potential(0.0)
-    area, width = pick(0.05, 0.05, pi / 2, pi, 2 * pi), pick(0.15, 0.3, 0.6, 1.2)
-    dipole, carrier = pick("1", "1", "(1 + 0.2 * x)"), pick(0, 0, 25)
-    level, envelope = pick(0, 0, 0, 1, 3), pick("Gaussian", "sin²")
+    area, width = pick(0.05, 0.05, pi / 2, pi, 2 * pi), pick(0.1, 0.2, 0.4, 0.8)
+    dipole, carrier = pick("1", "1", "(1 + 0.2 * x)"), pick(0, 0, 0, 25)
+    level, envelope = pick(0, 0, 0, 0, 1), pick("Gaussian", "sin²")
     field = {
         "Gaussian": f"exp(-(t - {4 * width})^2 / {2 * width**2}) / {width * sqrt(2 * pi)}",
         "sin²": f"sin(t * {pi / 6 / width})^2 * window(t, 0, {6 * width}) / {3 * width}",
@@ -51,8 +51,8 @@ def random_pulse(seed: int) -> tuple[str, dict]:
         "system": {"potential": [[lower, coupling], [coupling, excited]]},
         "initial": {"eigenstate": level},
         "output": {
-            "times": [4 * width, 8 * width + 1, 8 * width + 12],
-            "x": {"min": -8, "max": 100 if upper == "repulsive" else 25, "points": 801},
+            "times": [4 * width, 8 * width + 8],
+            "x": {"min": -8, "max": 60 if upper == "repulsive" else 20, "points": 401},
             "reference": True,
         },
     }
