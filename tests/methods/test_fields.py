@@ -11,6 +11,18 @@ def test_under_a_pulse():
     assert solved("pulse", "output.times=[15, 20]").errors.max() <= 0.03
 
 
+@pytest.mark.parametrize(
+    "field",
+    ["window(t, 1, 6)", pytest.param("window(t, 0, 2 * pi) * sin(t)", marks=pytest.mark.slow)],
+    ids=["a jump", "a kink"],
+)
+def test_a_field_that_is_switched_at_once(field):
+    system = {"potential": f"x^2 / 2 + 0.01 * x^4 - 0.3 * x * {field}"}
+    output = {"times": [3, 9], "x": {"min": -8, "max": 8, "points": 101}}
+    run = make_run({"system": system, "initial": {"q0": 1, "gamma": 0.5}, "output": output})
+    assert solve(run).errors.max() <= 0.03
+
+
 @pytest.mark.slow
 def test_restarts_rescue_a_flight_that_the_field_defeats():
     solution = solved("driven-morse")

@@ -8,6 +8,7 @@ from finco_mpi.arrays import Reals
 from finco_mpi.estimates.signs import Signs
 from finco_mpi.landscape.landscape import Landscape
 from finco_mpi.landscape.level_shift import NO_SHIFT
+from finco_mpi.landscape.switches import is_switched
 from finco_mpi.methods.finco.caustics import Caustics
 from finco_mpi.methods.finco.plane import Plane
 from finco_mpi.methods.finco.selection import Filtered, Selection, Uniform
@@ -29,6 +30,7 @@ class Model:
         self.uniform, guided = run.method.selection == "uniform", run.method.contour == "guided"
         # A parabola has no singularities, and complex time upsets a field or the paper's phase.
         guided &= not self.landscape.quadratic or (self.landscape.static and self.uniform)
+        guided &= self.landscape.static or not is_switched(self.landscape)
         barrier = self.landscape.obstacle if self.uniform and guided else None
         self.routes: list[Route] = []  # of each term of the initial state in turn
         for manifold in terms:
