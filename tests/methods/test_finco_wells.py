@@ -94,14 +94,13 @@ def test_the_estimate_is_within_a_small_factor_of_the_error(name):
 
 
 def test_a_doubtful_well_is_summed_again_through_its_turning_points():
-    run = single_well(
-        "60 * (1 - 1 / x)^2", {"q0": 1.5, "gamma": 4}, 10, (0.3, 6), domain={"min": 0}
-    )
+    run = single_well("12 * (1 - exp(-0.2 * x))^2", {"q0": -2.4, "gamma": 0.7}, 2, (-6, 30))
     plane = solve(run, build_method(run).method)
     assert plane.diagnostic("error_estimate")[0] > 0.05
     assert solve(run).errors.max() < min(0.05, plane.errors.max() / 2)
 
 
+@pytest.mark.slow
 def test_a_barely_semiclassical_well_stays_in_the_plane_and_learns_its_error():
     solution = solve(single_well("x^4", {"q0": 0.2, "gamma": 0.9}, 1, (-4, 4)))
     assert np.isfinite(solution.diagnostic("gamma_f")).all()
