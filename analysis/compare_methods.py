@@ -1,8 +1,6 @@
 """Compare every trajectory method on the Morse packet, and print a Markdown table."""
 
 import argparse
-import tempfile
-from pathlib import Path
 
 import finco_mpi
 
@@ -19,11 +17,11 @@ METHODS = {
 }
 
 
-def measure(example, settings, periods, path):
+def measure(example, settings, periods):
     """For each time: the error with the run's own estimate, and the trajectories."""
     settings = [*settings, f"output.periods={periods}", "output.reference=true"]
     problem = finco_mpi.parse_run(finco_mpi.example_text(example), settings)
-    with finco_mpi.run(problem, path, overwrite=True) as result:
+    with finco_mpi.solve(problem) as result:
         columns = (
             result.reference.error,
             result.diagnostics["error_estimate"],
@@ -38,7 +36,6 @@ if __name__ == "__main__":
     periods = parser.parse_args().periods
     print("| Method |", " | ".join(f"Error at {n:g} T | Trajectories" for n in periods), "|")
     print("|---|" + "---:|---:|" * len(periods))
-    with tempfile.TemporaryDirectory() as folder:
-        for name, (example, settings) in METHODS.items():
-            cells = measure(example, settings, periods, Path(folder, "result.h5"))
-            print(f"| {name} |", " | ".join(cells), "|", flush=True)
+    for name, (example, settings) in METHODS.items():
+        cells = measure(example, settings, periods)
+        print(f"| {name} |", " | ".join(cells), "|", flush=True)

@@ -13,6 +13,17 @@ from tests.support.commands import ROOT, Command, code_of, mpirun
 
 pytestmark = pytest.mark.install
 
+# Each family of methods calls other parts of NumPy and SciPy.
+EACH_FAMILY = """
+import finco_mpi
+for name in ("crossing", "driven-harmonic", "henon-heiles", "iodine-bath", "thermal"):
+    text = finco_mpi.example_text(name)
+    early = f"output.times=[{finco_mpi.parse_run(text).output.times.max() / 20}]"
+    result = finco_mpi.solve(finco_mpi.parse_run(text, [early, "sampling.tolerance=0.03"]))
+    assert result.diagnostics["error_estimate"].max() < 0.2, name
+    finco_mpi.observe(result, "diagnostics", f"{name}.csv")
+"""
+
 
 def install(*requirements):
     subprocess.run([sys.executable, "-m", "venv", "env"], check=True)
@@ -52,5 +63,5 @@ def test_from_a_git_url_on_the_lowest_versions_with_and_without_mpirun(folder):
     programs = install(f"finco-mpi @ {url}", *(bound.replace(">=", "==") for bound in bounds))
     run_example(programs, 2)
     run_example(programs, None)
-    for page in ("library", "result-file"):
-        Command([programs / "python", "-c", code_of(page)], PYTHONPATH="").finish()
+    for script in (code_of("library"), code_of("result-file"), EACH_FAMILY):
+        Command([programs / "python", "-c", script], PYTHONPATH="").finish()
