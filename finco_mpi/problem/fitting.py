@@ -1,13 +1,13 @@
 """An analytic curve through tabulated points, as close as their noise allows.
 
-The curve is a polynomial in a stretched coordinate. Its Chebyshev coefficients are taken to fall
-geometrically, as those of an analytic function do. The stretch, the rate of fall and the noise
-are those that make the data likeliest, which balances closeness against smoothness.
+The curve is a polynomial in a stretched coordinate. The stretch and the degree are those that
+best predict each row from the others. Among equals the lowest degree wins, since a high one grows
+wildly at the complex x where trajectories go.
 """
 
-from collections.abc import Iterator
-from dataclasses import dataclass
-from math import sqrt
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, replace
+from math import log, sqrt
 
 import numpy as np
 from numpy.polynomial.chebyshev import cheb2poly, chebval, chebvander
@@ -16,13 +16,17 @@ from finco_mpi.arrays import Reals
 from finco_mpi.symbolic.expression import Expression, X, call, constant
 
 HIGHEST_DEGREE = 32  # beyond it, the powers of the polynomial cancel too many digits
-FALLS = (0.1, 0.2, 0.3, 0.4, 0.5, 0.6, 0.7, 0.8, 0.9)  # from one coefficient to the next
-FINEST = 1e-7  # of the values' spread: a closer fit would cost terms, and change no result
-NOISES = np.geomspace(FINEST, 1, 29)
-SLACK = 0.03  # of their rise from the fitted range: how far the curve may miss rows outside it
+TERMS_PER_ROW = 0.7  # with more, the search finds a stretch that fits the noise by chance
+FINEST = 1e-6  # of the values' spread: a closer fit would cost terms, and change no result
+SLACK = 0.1  # of their rise from the fitted range: how far the curve may miss rows outside it
 LEAST_ROWS = 10  # in the fitted range: fewer cannot tell noise from shape
-FINALISTS = 3  # stretches for which every fall is tried
-SAG = 0.05  # of the values' spread: how far the curve may sink past an end that does not fall
+MOST_ROWS = 600  # there, and as many to each side: the search thins out a denser table
+FARTHEST = 30.0  # in the stretched coordinate: rows beyond it would swamp the others' digits
+TERM_PRICE = 3.0  # in squared errors of one row. Chance alone pays 1
+POLE_PRICE = 1.5  # the factor by which a stretch with poles must beat one without
+PIT_PRICE = 10.0  # the same for a curve that sinks behind an end of the table
+PIT = 0.05  # of the values' spread
+SCALES = np.geomspace(0.1, 30, 10)  # of a stretch: the fitted range over the length of its bend
 
 
 @dataclass(frozen=True)
@@ -32,59 +36,45 @@ class Fit:
     uncertainty: float  # of the curve there. Many noisy rows fix it better than any one of them
 
 
-class _Regression:
-    """Values with given relative errors, as a series in one stretch, reduced to a triangle."""
+@dataclass(frozen=True, eq=False)
+class _Rows:
+    x: Reals
+    values: Reals  # with a spread of 1 in the fitted range
+    near: slice  # that range
+    weights: Reals
 
-    def __init__(self, stretch: Expression, x: Reals, values: Reals, errors: Reals) -> None:
-        self.stretch, self.rows, self.height = stretch, len(x), float(abs(values).max())
-        table = np.column_stack([chebvander(stretch(x), HIGHEST_DEGREE), values])
-        triangle = np.asarray(np.linalg.qr(table / errors[:, None], mode="r"))
-        self.basis, self.target = triangle[:, :-1], triangle[:, -1]
 
-    def prior(self, fall: float) -> Reals:
-        return self.height * fall ** np.arange(HIGHEST_DEGREE + 1.0)
-
-    def surprise(self, fall: float, noises: Reals) -> Reals:
-        """−2 ln of the data's probability, for each factor on the errors."""
-        turn, sizes, _ = np.linalg.svd(self.basis * self.prior(fall))
-        sizes = np.append(sizes, np.zeros(len(turn) - len(sizes)))
-        variances = sizes**2 + noises[:, None] ** 2
-        known = np.sum((turn.T @ self.target) ** 2 / variances + np.log(variances), axis=1)
-        return np.asarray(known + 2 * (self.rows - len(turn)) * np.log(noises))
-
-    def solve(self, fall: float, terms: int) -> tuple[Reals, Reals, float]:
-        """The likeliest coefficients, a root of their covariance, and the misfit."""
-        prior = self.prior(fall)[:terms]
-        system = np.vstack([self.basis[:, :terms] * prior, np.eye(terms)])
-        wanted = np.append(self.target, np.zeros(terms))
-        inverse = np.linalg.pinv(system, 1e-15)
-        misfit = float(np.sum((system @ (inverse @ wanted) - wanted) ** 2))
-        return prior * (inverse @ wanted), prior[:, None] * inverse, misfit
+@dataclass(frozen=True, eq=False)
+class _Trial:
+    stretch: Expression  # from −1 to 1 over the fitted range
+    coefficients: Reals  # of Chebyshev polynomials
+    error: float  # with which the other rows predict one
+    cost: float  # the logarithm of the error, with the prices
 
 
 def fit_curve(x: Reals, values: Reals, low: float, high: float) -> Fit:
     """Close between `low` and `high`, and following the trend elsewhere. `x` must rise."""
     near = _rows_between(x, low, high)
-    level, size = float(np.median(values[near])), float(np.ptp(values[near]) or np.ptp(values))
+    level, size = float(values[near].mean()), float(np.ptp(values[near]) or np.ptp(values))
     if not size:
         return Fit(constant(level), 0.0, 0.0)
     scaled = (values - level) / size
-    _, _, noise = _ranked(x[near], scaled[near], np.ones(len(x[near])), slice(None), NOISES)[0]
-    errors = np.hypot(noise, _slack(x, scaled, near))
-    trials = _ranked(x, scaled, errors, near, np.ones(1))
-    series = (each for regression, fall, _ in trials for each in _series(regression, fall))
-    best = next(series)
-    if not _holds_ends(*best[:2], x, scaled):
-        best = next((each for each in series if _holds_ends(*each[:2], x, scaled)), best)
-    stretch, coefficients, covariance_root = best
-    powers = (size * cheb2poly(coefficients)).tolist()
-    curve = sum((factor * stretch**n for n, factor in enumerate(powers)), constant(level))
+    everything, noise = _Rows(x, scaled, near, np.ones(len(x))), 1e-4
+    for _ in range(3):  # the noise sets how much the rows outside the range weigh
+        rows = _weighted(_thinned(everything), noise)
+        best = min(_search(rows), key=lambda trial: trial.cost)
+        noise, assumed = max(best.error, FINEST), noise
+        if 1 / 3 < noise / assumed < 3:
+            break
+    if len(rows.x) < len(x):
+        best = _trial(_weighted(everything, noise), best.stretch)
+    powers = (size * cheb2poly(best.coefficients)).tolist()
+    curve = sum((factor * best.stretch**n for n, factor in enumerate(powers)), constant(level))
     misses = curve(x[near]) - values[near]
-    between = (x[near][1:] + x[near][:-1]) / 2
-    spread = np.sum((chebvander(stretch(between), len(powers) - 1) @ covariance_root) ** 2, axis=1)
+    residual = sqrt(np.mean(misses**2))
     # Noise changes sign from row to row. What neighbours share is a feature that the curve lacks.
     shared = max(float(np.mean(misses[1:] * misses[:-1])), 0.0)
-    return Fit(curve, sqrt(np.mean(misses**2)), sqrt(shared + size**2 * np.median(spread)))
+    return Fit(curve, residual, sqrt(shared + max((size * best.error) ** 2 - residual**2, 0)))
 
 
 def _rows_between(x: Reals, low: float, high: float) -> slice:
@@ -94,70 +84,89 @@ def _rows_between(x: Reals, low: float, high: float) -> slice:
     return slice(first, min(max(stop, first + LEAST_ROWS), len(x)))
 
 
-def _slack(x: Reals, values: Reals, near: slice) -> Reals:
-    """It grows gently from the fitted range, and a dense table weighs no more than a sparse one."""
-    nearest = np.arange(len(x)).clip(near.start, near.stop - 1)
-    distance = abs(x - x[nearest]) / np.ptp(x[near])
-    crowding = np.sqrt(np.maximum(0.1 * np.ptp(x[near]) / np.gradient(x), 1))
-    rise = np.maximum(abs(values - values[nearest]), distance.clip(max=1))
-    return np.asarray(SLACK * rise * distance.clip(max=1) * crowding)
+def _thinned(rows: _Rows) -> _Rows:
+    """Few enough rows for a search among many stretches."""
+    left, near, right = (
+        part[:: 1 + len(part) // MOST_ROWS]
+        for part in np.split(np.arange(len(rows.x)), [rows.near.start, rows.near.stop])
+    )
+    kept, middle = np.concatenate([left, near, right]), slice(len(left), len(left) + len(near))
+    return _Rows(rows.x[kept], rows.values[kept], middle, rows.weights[kept])
 
 
-def _stretches(x: Reals, values: Reals, near: slice) -> Iterator[Expression]:
-    """Each runs from −1 to 1 over the table."""
-    length, steepest = np.ptp(x[near]), np.argmax(abs(np.gradient(values, x))[near])
-    centre = float(x[near].mean())
-    shapes = [X]
-    towards = 1 if steepest < len(x[near]) / 2 else -1
-    for folds in (0.25, 0.5, 1, 1.5, 2, 3, 4.5, 7, 10):
-        shapes.append(call("exp", -towards * float(folds / length) * (X - centre)))
-    for share in (0.1, 0.2, 0.4, 0.8):
-        shapes.append(call("tanh", (X - centre) / float(share * length)))
-    if x[0] > 0:
-        for shift in (0, 1):
-            shapes.append(1 / (X + shift * centre))
-    for shape in shapes[::]:
-        first, last = shape(x[[0, -1]]).tolist()
-        if np.isfinite(first - last):
-            yield (shape - (first + last) / 2) * (2 / (last - first))
+def _weighted(rows: _Rows, noise: float) -> _Rows:
+    """Weights fall gently outside the range, where a dense table counts as a sparse one does."""
+    x, near = rows.x, rows.near
+    nearest, length = np.arange(len(x)).clip(near.start, near.stop - 1), np.ptp(x[near])
+    distance = (abs(x - x[nearest]) / length).clip(max=1)
+    crowding = np.sqrt(np.maximum(0.1 * length / np.gradient(x), 1))
+    slack = SLACK * np.maximum(abs(rows.values - rows.values[nearest]), distance) * distance
+    return replace(rows, weights=noise / np.hypot(noise, slack * crowding))
 
 
-def _ranked(
-    x: Reals, values: Reals, errors: Reals, near: slice, noises: Reals
-) -> list[tuple[_Regression, float, float]]:
-    """Regressions, each with a fall and a noise, the likeliest first."""
-    regressions = [_Regression(each, x, values, errors) for each in _stretches(x, values, near)]
-    regressions.sort(key=lambda each: min(each.surprise(fall, noises).min() for fall in (0.4, 0.7)))
-    trials = [
-        (surprise.min(), regression, fall, float(noises[surprise.argmin()]))
-        for regression in regressions[:FINALISTS]
-        for fall in FALLS
-        for surprise in [regression.surprise(fall, noises)]
-    ]
-    return [trial[1:] for trial in sorted(trials, key=lambda trial: trial[0])]
+def _search(rows: _Rows) -> Iterator[_Trial]:
+    """No stretch, and those that suit a wall, a barrier or step, and a bond's power laws."""
+    x, slopes = rows.x[rows.near], np.gradient(rows.values[rows.near], rows.x[rows.near])
+    length, middle = float(np.ptp(x)), float(x[0] + x[-1]) / 2
+    steep = float(np.average(x, weights=np.gradient(x) * slopes**2 + 1e-300))
+    side = 1 if steep < middle else -1
+    yield _trial(rows, X)
+    yield _best_scale(rows, lambda scale: call("exp", -side * scale / length * (X - middle)))
+    with_poles = [lambda scale: call("tanh", 3 * scale / length * (X - steep))]
+    if rows.x[0] > 0:
+        with_poles.append(lambda scale: (X / middle) ** -(scale / log(x[-1] / x[0])))
+    for family in with_poles:
+        trial = _best_scale(rows, family)
+        yield replace(trial, cost=trial.cost + log(POLE_PRICE))
 
 
-def _series(regression: _Regression, fall: float) -> Iterator[tuple[Expression, Reals, Reals]]:
-    """The shortest series that fits as well as the whole one, and then a few longer ones."""
-    enough = regression.solve(fall, HIGHEST_DEGREE + 1)[2] + 4
-    low, high = 1, HIGHEST_DEGREE + 1
-    while low < high:
-        middle = (low + high) // 2
-        low, high = (
-            (low, middle) if regression.solve(fall, middle)[2] <= enough else (middle + 1, high)
+def _best_scale(rows: _Rows, family: Callable[[float], Expression]) -> _Trial:
+    trials = {scale: _trial(rows, family(scale)) for scale in SCALES.tolist()}
+    ratio = float(SCALES[1] / SCALES[0])
+    for _ in range(6):
+        best, ratio = min(trials, key=lambda scale: trials[scale].cost), sqrt(ratio)
+        trials |= {scale: _trial(rows, family(scale)) for scale in (best / ratio, best * ratio)}
+    return min(trials.values(), key=lambda trial: trial.cost)
+
+
+def _trial(rows: _Rows, shape: Expression) -> _Trial:
+    """The best degree for one stretch. One factorisation serves all degrees."""
+    near, count = rows.near, len(rows.x[rows.near])
+    first, last = shape(rows.x[near][[0, -1]]).tolist()
+    stretch = (shape - (first + last) / 2) * (2 / (last - first))
+    u = stretch(rows.x)
+    weights = rows.weights * (abs(u) < FARTHEST)
+    highest = min(HIGHEST_DEGREE, int(TERMS_PER_ROW * count))
+    basis = chebvander(u.clip(-FARTHEST, FARTHEST), highest) * weights[:, None]
+    turn, triangle = np.linalg.qr(basis)
+    parts = turn.T @ (rows.values * weights)
+    misses = (rows.values * weights)[:, None] - np.cumsum(turn * parts, axis=1)
+    # Leaving a row out magnifies its miss. The end rows would have to be extrapolated to.
+    inner = slice(near.start + 1, near.stop - 1)
+    misses[inner] /= np.maximum(1 - np.cumsum(turn[inner] ** 2, axis=1), 1e-9)
+    errors = np.sqrt(np.sum(misses**2, axis=0) / count)
+    costs = np.log(np.hypot(errors, FINEST)) + TERM_PRICE * np.arange(highest + 1) / (2 * count)
+    trials = []
+    for degree in np.argsort(costs)[:3].tolist():
+        coefficients = np.linalg.lstsq(
+            triangle[: degree + 1, : degree + 1], parts[: degree + 1], rcond=0
+        )[0]
+        has_pit = _has_pit(rows, stretch, coefficients)
+        trials.append(
+            _Trial(stretch, coefficients, errors[degree], costs[degree] + has_pit * log(PIT_PRICE))
         )
-    for terms in range(low, min(low + 4, HIGHEST_DEGREE + 2)):
-        yield regression.stretch, *regression.solve(fall, terms)[:2]
+        if not has_pit:
+            break
+    return min(trials, key=lambda trial: trial.cost)
 
 
-def _holds_ends(stretch: Expression, coefficients: Reals, x: Reals, values: Reals) -> bool:
-    """Whether a wall or a plateau at an end of the table goes on, with no pit behind it."""
-    steps = np.ptp(x) * np.geomspace(1e-3, 10, 100)
-    inward = max(len(x) // 20, 1)
-    for end, inner, outside in ((0, inward, x[0] - steps), (-1, -1 - inward, x[-1] + steps)):
-        with np.errstate(all="ignore"):
-            beyond = chebval(stretch(outside), coefficients)
-        falls = values[end] < values[inner] - SAG / 10
-        if not falls and np.any(beyond < values[end] - SAG):
-            return False
-    return True
+def _has_pit(rows: _Rows, stretch: Expression, coefficients: Reals) -> bool:
+    """Whether the curve sinks behind a wall or plateau at an end of the table."""
+    x, values = rows.x, rows.values
+    steps, inward = np.ptp(x) * np.geomspace(1e-3, 10, 100), max(len(x) // 20, 1)
+    with np.errstate(all="ignore"):
+        beyond = chebval(stretch(np.array([x[0] - steps, x[-1] + steps])), coefficients)
+    ends = values[[0, -1]]
+    falls = ends < values[[inward, -1 - inward]] - PIT / 10
+    floors = np.minimum(ends, values[rows.near].max())  # a wall need only stay above the packet
+    return bool(np.any(~falls[:, None] & (beyond < floors[:, None] - PIT)))
