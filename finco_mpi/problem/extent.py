@@ -14,9 +14,12 @@ from finco_mpi.problem.packet import tabulate
 from finco_mpi.problem.system import System
 
 LEFT_OUT = 1e-5  # the probability that an automatic grid may miss
+RUNAWAY = 1e-3  # the same for a tail that dissociates, and would make the grid
+WIDER = 3.0  # this much wider
 LEAST_POINTS = 201  # for a smooth plot
 OVERSAMPLING = 2.0  # |ψ|² has twice the wave numbers of ψ
 PATH = np.append(0, np.geomspace(1e-2, 1e9, 3000))  # distances from the packet, in its widths
+FELT = 1e-3  # of the kinetic energy: a smaller change of the potential reflects nothing
 FIELD_STEPS = 2000  # of the orbits that a field drives: enough for a hundred of its cycles
 
 
@@ -29,6 +32,9 @@ class Reach(NamedTuple):
 def holding_span(initial: InitialState, duration: float) -> tuple[float, float, int]:
     """The first point of a grid that holds and resolves the packet, the last, and their number."""
     low, high, momentum = reach(initial, duration, LEFT_OUT)
+    left, right, _ = reach(initial, duration, RUNAWAY)
+    if high - low > WIDER * (right - left):
+        low, high = max(low, 2 * left - right), min(high, 2 * right - left)
     # Round ends read well, and do not depend on the processor's last digits.
     digits = 2 - floor(log10(high - low))
     low, high = floor(low * 10.0**digits) / 10**digits, ceil(high * 10.0**digits) / 10**digits
@@ -125,12 +131,39 @@ def _walks(
         flight = np.cumsum(is_out * (kinetic > 0) * steps * system.mass / (momentum + 1e-100))
         is_past = np.cumsum(kinetic > 0) > 0 if np.any(kinetic > 0) else is_out
         decay = np.cumsum(is_past * (kinetic < 0) * steps * momentum)
-        stops = np.flatnonzero((flight > duration) | (decay > -log(left_out) / 2))
+        time = duration - _detour(system, initial, ends, side, energy, left_out)
+        stops = np.flatnonzero((flight > max(time, 0)) | (decay > -log(left_out) / 2))
         last = stops[0] if len(stops) else len(x) - 1
         place = x[last] if len(stops) or np.isinf(wall) else wall
         # Near a singular wall the momentum has no bound, and the wave no weight.
         is_clear = abs(x[: last + 1] - wall) > 0.1 * initial.position_spread
         yield place, momentum[: last + 1].max(where=is_clear & (kinetic[: last + 1] > 0), initial=0)
+
+
+def _detour(
+    system: System,
+    initial: InitialState,
+    ends: tuple[float, float],
+    side: int,
+    energy: float,
+    left_out: float,
+) -> float:
+    """The least time in which a packet that flies away from a side can be turned towards it."""
+    if (
+        side * initial.momentum + _spreads(left_out) * initial.momentum_spread > 0
+        or initial.system.is_driven
+        or initial.system.surfaces > 1
+    ):
+        return 0.0
+    front, wall = (ends[0], system.domain[0]) if side > 0 else (ends[1], system.domain[1])
+    x = initial.position - side * initial.position_spread * PATH
+    heights = system.potential(x).real
+    kinetic = energy - heights[0]
+    is_felt = ~(abs(heights - heights[0]) < FELT * kinetic) | (side * x <= side * wall)
+    if not is_felt.any():
+        return np.inf
+    distance = max(side * (front - x[max(is_felt.argmax() - 1, 0)]), 0.0)
+    return float(2 * distance / sqrt(2 * max(kinetic, 1e-300) / system.mass))
 
 
 def _driven(

@@ -8,7 +8,6 @@ from typing import Any, NamedTuple
 from finco_mpi.problem.eigenstates import Level, level, thermal_levels
 from finco_mpi.problem.inputs import Inputs
 from finco_mpi.problem.normalisation import Domain, Shape, normalise
-from finco_mpi.problem.normalisation import landmarks as landmarks
 from finco_mpi.problem.system import Formula, System
 from finco_mpi.symbolic.expression import Expression, X, call, constant
 

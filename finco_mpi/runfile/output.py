@@ -16,7 +16,7 @@ from finco_mpi.runfile.section import Section
 from finco_mpi.symbolic.spelling import plain, quoted
 from finco_mpi.symbolic.units import ENERGY, NUMBER, TIME, Dimension, read_quantity, split_quantity
 
-_NOT_FOR_PLOTS = re.compile(r"K|kelvin|.?Hz|.*rad.*|.*(amu|Da|dalton|debye).*|hbar|.?V")
+_NOT_FOR_PLOTS = re.compile(r"K|kelvin|.?Hz|.*rad.*|.*(amu|Da|dalton|debye).*|hbar|[mkMG]?V")
 
 
 def read_output(root: Section, initial: InitialState, hbar: float, sizes: list[int]) -> Output:

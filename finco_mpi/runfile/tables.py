@@ -11,7 +11,7 @@ from finco_mpi import limits
 from finco_mpi.errors import InputError
 from finco_mpi.problem.tables import Table
 from finco_mpi.runfile.section import Section
-from finco_mpi.runfile.table_text import check_commas, number_in, read_rows
+from finco_mpi.runfile.table_text import Row, read_column, read_rows
 from finco_mpi.runfile.toml_text import decode
 from finco_mpi.symbolic.spelling import quoted
 from finco_mpi.symbolic.units import LENGTH, NUMBER, TIME, Quantity, read_quantity
@@ -96,23 +96,29 @@ def _from_file(keys: Section, folder: Path) -> tuple[str, list[str], list[float]
     if len(data) > limits.TABLE_BYTES:
         raise InputError(f"{where} has more than {limits.TABLE_BYTES:,} bytes. Thin it out.")
     header, rows = read_rows(decode(data)[0], where)
-    columns = _columns(keys, header, max(len(row.cells) for row in rows))
-    for column in columns:
-        check_commas(rows, column, where)
-    x, values = zip(
-        *([number_in(row, column, where) for column in columns] for row in rows), strict=True
-    )
-    return where, [f"line {row.line}" for row in rows], [*x], [*values]
+    x, values = (read_column(rows, column, where) for column in _columns(keys, header, rows))
+    if "columns" not in keys and _is_sorted(values) and not _is_sorted(x):
+        raise InputError(
+            f"{where}: the second column is in order, and the first is not. Say which holds x, "
+            "like columns = [2, 1]."
+        )
+    return where, [f"line {row.line}" for row in rows], x, values
 
 
-def _columns(keys: Section, header: list[str], width: int) -> list[int]:
+def _is_sorted(numbers: list[float]) -> bool:
+    return numbers in (sorted(numbers), sorted(numbers, reverse=True))
+
+
+def _columns(keys: Section, header: list[str], rows: list[Row]) -> list[int]:
     """Counted from 0, where the user counts from 1 or names them."""
+    width = max(len(row.cells) for row in rows)
     choices = f"two numbers from 1 to {width}" + (f", or of {quoted(header)}" if header else "")
     if "columns" not in keys:
-        if width > 2:
+        first = [row.cells[0] for row in rows]
+        if width > 2 and all(map(str.isdecimal, first)) and set(np.diff([*map(int, first)])) == {1}:
             raise InputError(
-                f"{keys.path}: the file has {width} columns. Say which hold x and the value, like "
-                f"columns = [1, 2]: {choices}."
+                f"{keys.path}: the file's first column may only count the rows. Say which hold x "
+                f"and the value, like columns = [2, 3]: {choices}."
             )
         return [0, 1]
     given = keys.get("columns")

@@ -227,9 +227,10 @@ def test_an_unknown_example_gets_a_suggestion():
         example_text("mores")
 
 
-def test_the_manual_has_every_key_and_a_run_file_that_loads():
+def test_the_manual_has_every_key_and_run_files_that_load():
     manual = (ROOT / "docs" / "run-file.md").read_text(encoding="utf-8")
     for table in KEYS[""]:
         for name in KEYS[table]:
             assert f"`{table}.{name}`" in manual
-    parse_run(re.search(r"```toml\n(.*?)```", manual, re.DOTALL)[1])
+    for block in re.findall(r"```toml\n(\[system\].*?)```", manual, re.DOTALL):
+        assert parse_run(block).output.times.max() > 0

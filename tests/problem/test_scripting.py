@@ -165,6 +165,6 @@ def test_what_cannot_be_traced_is_refused(function, message):
 
 def test_a_replaced_problem_is_the_one_that_is_solved_and_recorded():
     run = with_part(make_run(keys(lambda x: x**2 / 2)), "initial", position=2.0)
-    result = finco_mpi.solve(checked(with_part(run, "output", periods=(0.5,))))
+    result = finco_mpi.solve(with_part(run, "output", periods=(0.5,)))
     assert result.x[abs(result.psi[0]).argmax()] == pytest.approx(-2)
     assert result.problem.initial.position == 2
