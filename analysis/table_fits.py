@@ -37,12 +37,20 @@ def barrier(x):
 
 # The curve, its rows, their noise, the mass, (q0, p0, gamma), the time, and the grid.
 CASES = {
-    "Morse, sparse": (morse, np.linspace(2, 8, 14), 1e-6, 2000, (2.8, 0, 12), 2200, (2, 8, 200)),
-    "Morse, noisy": (morse, np.linspace(2, 15, 2000), 1e-4, 2000, (2.8, 0, 12), 2200, (2, 8, 200)),
+    "Morse, sparse": (morse, np.linspace(2, 8, 14), 1e-6, 12000, (2.7, 0, 25), 6000, (2, 8, 300)),
+    "Morse, noisy": (morse, np.linspace(2, 15, 2000), 1e-4, 12000, (2.7, 0, 25), 6000, (2, 8, 300)),
     "shelf": (shelf, np.geomspace(3, 60, 300), 2e-7, 21000, (5, 0, 8), 27000, (3.5, 14, 500)),
     "repulsive": (repulsive, np.linspace(1, 30, 200), 1e-5, 2000, (4, 0, 8), 2000, (2, 30, 700)),
-    "barrier": (barrier, np.linspace(-30, 30, 601), 1e-7, 1060, (-10, 5.5, 0.25), 3500, (-28, 28, 500)),
-}  # fmt: skip
+    "barrier": (
+        barrier,
+        np.arange(-30, 30, 0.1),
+        1e-7,
+        1060,
+        (-10, 5.5, 0.25),
+        3500,
+        (-28, 28, 500),
+    ),
+}
 
 
 def levels(curve, x, mass):
@@ -66,7 +74,11 @@ def report(name, run, curve, psi):
     on_fit = moved(table.fit, run, run.initial.psi(run.output.x))
     estimates = ", ".join(f"{table_error(run, t):.4f}" for t in run.output.times)
     cells = f"{table.residual:.1e}", errors(on_fit, truth), estimates
-    print("", name, len(table.x), *cells, errors(finco_mpi.solve(run).psi, truth), "", sep=" | ")
+    print(
+        "|",
+        " | ".join([name, str(len(table.x)), *cells, errors(finco_mpi.solve(run).psi, truth)]),
+        "|",
+    )
 
 
 def made_up():

@@ -27,12 +27,21 @@ class Reach(NamedTuple):
     low: float
     high: float
     momentum: float  # the largest between them
+    classical: tuple[float, float]  # the same ends, without the tails that decay into walls
+
+
+class _Walk(NamedTuple):
+    """What `Reach` holds, for one side."""
+
+    end: float
+    classical_end: float
+    momentum: float
 
 
 def holding_span(initial: InitialState, duration: float) -> tuple[float, float, int]:
     """The first point of a grid that holds and resolves the packet, the last, and their number."""
-    low, high, momentum = reach(initial, duration, LEFT_OUT)
-    left, right, _ = reach(initial, duration, RUNAWAY)
+    low, high, momentum, _ = reach(initial, duration, LEFT_OUT)
+    left, right, *_ = reach(initial, duration, RUNAWAY)
     if high - low > WIDER * (right - left):
         low, high = max(low, 2 * left - right), min(high, 2 * right - left)
     # Round ends read well, and do not depend on the processor's last digits.
@@ -74,11 +83,10 @@ def reach(initial: InitialState, duration: float, left_out: float) -> Reach:
             ends, gained = _driven(surface, initial, duration, left_out)
             energy = max(energy, gained)
         found += [*_walks(surface, initial, ends, energy, duration, left_out)]
-    places, momenta = np.transpose(found)
+    tails, turns, momenta = zip(*found, strict=True)
     fastest = abs(initial.momentum) + _spreads(left_out) * initial.momentum_spread
-    return Reach(
-        min(places.min(), start[0]), max(places.max(), start[1]), max(momenta.max(), fastest)
-    )
+    classical = min(*turns, *start), max(*turns, *start)
+    return Reach(min(*tails, *start), max(*tails, *start), max(*momenta, fastest), classical)
 
 
 def start_of(initial: InitialState, left_out: float) -> tuple[float, float]:
@@ -119,8 +127,8 @@ def _walks(
     energy: float,
     duration: float,
     left_out: float,
-) -> Iterator[tuple[float, float]]:
-    """To each side, until time runs out or the wave has decayed: where, and the top momentum."""
+) -> Iterator[_Walk]:
+    """To each side, until time runs out or the wave has decayed."""
     for side, edge, wall in zip((-1, 1), ends, system.domain, strict=True):
         x = initial.position + side * initial.position_spread * PATH
         x = x[side * x < side * wall]
@@ -135,9 +143,11 @@ def _walks(
         stops = np.flatnonzero((flight > max(time, 0)) | (decay > -log(left_out) / 2))
         last = stops[0] if len(stops) else len(x) - 1
         place = x[last] if len(stops) or np.isinf(wall) else wall
+        allowed = np.flatnonzero(kinetic[: last + 1] > 0)
+        turn = x[allowed[-1]] if len(allowed) else x[0]
         # Near a singular wall the momentum has no bound, and the wave no weight.
-        is_clear = abs(x[: last + 1] - wall) > 0.1 * initial.position_spread
-        yield place, momentum[: last + 1].max(where=is_clear & (kinetic[: last + 1] > 0), initial=0)
+        clear = allowed[abs(x[allowed] - wall) > 0.1 * initial.position_spread]
+        yield _Walk(float(place), float(turn), float(momentum[clear].max(initial=0)))
 
 
 def _detour(

@@ -27,7 +27,7 @@ def with_tables_fitted(run: Run) -> Run:
     if not run.system.tables:
         return run
     duration = float(run.output.times.max())
-    ranges = _arguments(run.initial, duration, UNFITTED)
+    ranges = _arguments(run.initial, duration, UNFITTED, with_tails=True)
     tables = {
         name: replace(table, reached=_rounded_out(table, *ranges[name]))
         if name in ranges
@@ -112,13 +112,14 @@ def _cloud(initial: InitialState, ends: tuple[float, float], duration: float) ->
 
 
 def _arguments(
-    initial: InitialState, duration: float, left_out: float
+    initial: InitialState, duration: float, left_out: float, with_tails: bool = False
 ) -> dict[str, tuple[float, float]]:
     """The range over which each table in use is called."""
     potentials, source, calls = _read(initial)
+    low, high, _, classical = reach(initial, duration, left_out)
     seen: dict[str, list[float]] = {}
     for expressions, cloud in (
-        (potentials, _cloud(initial, reach(initial, duration, left_out)[:2], duration)),
+        (potentials, _cloud(initial, (low, high) if with_tails else classical, duration)),
         (source, _cloud(initial, start_of(initial, left_out), 0.0)),
     ):
         for mark, call in calls.items():

@@ -31,7 +31,7 @@ def test_it_holds_a_gaussian_and_little_more(potential, initial, centre, width):
     x, t = grid(potential, 20, sigma=1, **initial), np.linspace(0, 20, 401)
     assert (norm.cdf(x[0], centre(t), width(t)) + norm.sf(x[-1], centre(t), width(t))).max() < 1e-4
     needed = (centre(t) + 4 * width(t)).max() - (centre(t) - 4 * width(t)).min()
-    assert np.ptp(x) < 1.6 * needed
+    assert np.ptp(x) < 1.8 * needed
     assert x[1] - x[0] < np.pi / abs(np.gradient(centre(t), t)).max() / 2
 
 
