@@ -1,6 +1,7 @@
 """How far a packet gets, from classical motion at the top of its range of energies."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 from math import ceil, floor, log, log10, pi, sqrt
 from statistics import NormalDist
 from typing import Any, NamedTuple
@@ -12,6 +13,7 @@ from finco_mpi.arrays import Reals
 from finco_mpi.problem.initial import InitialState
 from finco_mpi.problem.packet import tabulate
 from finco_mpi.problem.system import System
+from finco_mpi.symbolic.expression import constant
 
 LEFT_OUT = 1e-5  # the probability that an automatic grid may miss
 RUNAWAY = 1e-3  # the same for a tail that dissociates, and would make the grid
@@ -91,7 +93,7 @@ def reach(initial: InitialState, duration: float, left_out: float) -> Reach:
 
 def start_of(initial: InitialState, left_out: float) -> tuple[float, float]:
     """Where the packet lies at t = 0."""
-    packet = tabulate(initial.own_system, initial)
+    packet = tabulate(replace(initial.own_system, formula=constant(0)), initial)
     weights = abs(packet.psi) ** 2
     return _quantile(packet.x, weights, left_out), _quantile(packet.x, weights, 1 - left_out)
 

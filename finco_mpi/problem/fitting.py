@@ -19,6 +19,7 @@ HIGHEST_DEGREE = 32  # beyond it, the powers of the polynomial cancel too many d
 TERMS_PER_ROW = 0.7  # with more, the search finds a stretch that fits the noise by chance
 FINEST = 1e-6  # of the values' spread: a closer fit would cost terms, and change no result
 SLACK = 0.1  # of their rise from the fitted range: how far the curve may miss rows outside it
+SPOILT = 1.5  # the most by which those rows may raise the error inside
 LEAST_ROWS = 10  # in the fitted range: fewer cannot tell noise from shape
 MOST_ROWS = 600  # there, and as many to each side: the search thins out a denser table
 FARTHEST = 30.0  # in the stretched coordinate: rows beyond it would swamp the others' digits
@@ -59,15 +60,12 @@ def fit_curve(x: Reals, values: Reals, low: float, high: float) -> Fit:
     if not size:
         return Fit(constant(level), 0.0, 0.0)
     scaled = (values - level) / size
-    everything, noise = _Rows(x, scaled, near, np.ones(len(x))), 1e-4
-    for _ in range(3):  # the noise sets how much the rows outside the range weigh
-        rows = _weighted(_thinned(everything), noise)
-        best = min(_search(rows), key=lambda trial: trial.cost)
-        noise, assumed = max(best.error, FINEST), noise
-        if 1 / 3 < noise / assumed < 3:
-            break
-    if len(rows.x) < len(x):
-        best = _trial(_weighted(everything, noise), best.stretch)
+    rows = _Rows(x, scaled, near, np.ones(len(x)))
+    closest = _best(rows, FINEST / 100)
+    # Knowing the noise, let the rows outside the range count, unless that spoils the fit inside.
+    noise = max(closest.error, FINEST)
+    wider = _best(rows, noise)
+    best = wider if wider.error < SPOILT * noise else closest
     powers = (size * cheb2poly(best.coefficients)).tolist()
     curve = sum((factor * best.stretch**n for n, factor in enumerate(powers)), constant(level))
     misses = curve(x[near]) - values[near]
@@ -75,6 +73,11 @@ def fit_curve(x: Reals, values: Reals, low: float, high: float) -> Fit:
     # Noise changes sign from row to row. What neighbours share is a feature that the curve lacks.
     shared = max(float(np.mean(misses[1:] * misses[:-1])), 0.0)
     return Fit(curve, residual, sqrt(shared + max((size * best.error) ** 2 - residual**2, 0)))
+
+
+def _best(rows: _Rows, noise: float) -> _Trial:
+    best = min(_search(_weighted(_thinned(rows), noise)), key=lambda trial: trial.cost)
+    return _trial(_weighted(rows, noise), best.stretch)
 
 
 def _rows_between(x: Reals, low: float, high: float) -> slice:

@@ -67,7 +67,8 @@ def _check_between(
     if len(singular):
         raise InputError(
             f"system.potential is singular at x = {_nearest(singular, centre):.6g}, which the "
-            f"packet reaches. {DOMAIN_REMEDY} Otherwise smooth the formula there."
+            f"packet reaches. {DOMAIN_REMEDY} Otherwise smooth the formula there: for |x|, or "
+            "for x in erf(x)/x, write sqrt(x^2 + 1e-4)."
         )
     values = system.potential(x)
     finite = np.isfinite(values)

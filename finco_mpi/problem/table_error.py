@@ -19,34 +19,47 @@ UNFITTED = 1e-3  # the probability that may lie outside the fitted range
 LEAVING = 3e-3  # the probability that may leave a table: an amplitude of 0.05, partly wrong
 LEAVING_PLATEAU = 0.05  # the same where the table ends level, so that its continuation is sure
 LEVEL = 0.01  # of the values' spread: the change over the last fifth of a table that ends level
-SAMPLES = 101
+SAMPLES = 101  # of x and of t
+ROUNDING = 1e-9  # of its length: a table of t may end at the last time
+
+
+Ends = tuple[float, float]
 
 
 def with_tables_fitted(run: Run) -> Run:
     """Each table fitted where the packet goes. Refuses a packet that leaves one."""
     if not run.system.tables:
         return run
-    duration = float(run.output.times.max())
-    ranges = _arguments(run.initial, duration, UNFITTED, with_tails=True)
-    tables = {
-        name: replace(table, reached=_rounded_out(table, *ranges[name]))
-        if name in ranges
-        else table
-        for name, table in run.system.tables.items()
-    }
+    duration, tables = float(run.output.times.max()), dict(run.system.tables)
+    low, high, *_ = reach(run.initial, duration, UNFITTED)
+    for name, ends in _arguments(run.initial, (low, high), duration).items():
+        tables[name] = replace(tables[name], reached=_rounded_out(tables[name], *ends))
     run = replace(run, system=replace(run.system, tables=tables))
-    faint, bulk = (_arguments(run.initial, duration, share) for share in (LEAVING, LEAVING_PLATEAU))
+    check_on_tables(run.initial, duration)
+    return run
+
+
+def check_on_tables(initial: InitialState, duration: float = 0.0) -> None:
+    if not initial.system.tables:
+        return
+    faint, bulk = (
+        _arguments(
+            initial,
+            reach(initial, duration, share).classical if duration else start_of(initial, share),
+            duration,
+        )
+        for share in (LEAVING, LEAVING_PLATEAU)
+    )
     for name in faint:
-        table = tables[name]
+        table = initial.system.tables[name]
         for end, side in ((0, -1), (-1, 1)):
             place = (bulk if _ends_level(table, end) else faint)[name][end]
-            if side * (place - table.x[end]) > 1e-9 * np.ptp(table.x):
+            if side * (place - table.x[end]) > ROUNDING * np.ptp(table.x):
                 raise InputError(
                     f"system.tables.{name}: the packet leaves the table, which runs from "
                     f"{table.x[0]:g} to {table.x[-1]:g}, and gets to about {place:.3g} (atomic "
                     "units). Check the units, extend the table, or ask for less energy or time."
                 )
-    return run
 
 
 def table_error(run: Run, t: float) -> float:
@@ -100,7 +113,7 @@ def _read(initial: InitialState) -> tuple[list[Expression], list[Expression], di
     return potentials, source, {mark: call for call, mark in marks.items()}
 
 
-def _cloud(initial: InitialState, ends: tuple[float, float], duration: float) -> dict[str, Reals]:
+def _cloud(initial: InitialState, ends: Ends, duration: float) -> dict[str, Reals]:
     """Values of the variables: the first coordinate, time, and both sides of each other one."""
     point = {"x": np.linspace(*ends, SAMPLES)[:, None], "t": np.linspace(0, duration, SAMPLES)}
     sides = np.array([-1, 1])[:, None, None]
@@ -111,25 +124,22 @@ def _cloud(initial: InitialState, ends: tuple[float, float], duration: float) ->
     return point
 
 
-def _arguments(
-    initial: InitialState, duration: float, left_out: float, with_tails: bool = False
-) -> dict[str, tuple[float, float]]:
-    """The range over which each table in use is called."""
+def _arguments(initial: InitialState, ends: Ends, duration: float) -> dict[str, Ends]:
+    """The range over which each table in use is called, for a packet between the ends."""
     potentials, source, calls = _read(initial)
-    low, high, _, classical = reach(initial, duration, left_out)
     seen: dict[str, list[float]] = {}
     for expressions, cloud in (
-        (potentials, _cloud(initial, (low, high) if with_tails else classical, duration)),
-        (source, _cloud(initial, start_of(initial, left_out), 0.0)),
+        (potentials, _cloud(initial, ends, duration)),
+        (source, _cloud(initial, start_of(initial, LEAVING), 0.0)),
     ):
         for mark, call in calls.items():
             if any(mark in expression.variables for expression in expressions):
                 values = call.argument.evaluate(cloud | dict.fromkeys(calls, 0.0)).real
                 seen.setdefault(call.table, []).extend((np.nanmin(values), np.nanmax(values)))
-    return {name: (float(min(ends)), float(max(ends))) for name, ends in seen.items()}
+    return {name: (float(min(found)), float(max(found))) for name, found in seen.items()}
 
 
-def _rounded_out(table: Table, low: float, high: float) -> tuple[float, float]:
+def _rounded_out(table: Table, low: float, high: float) -> Ends:
     """To rows, so that the fit does not depend on the last digits of the range."""
     first = np.searchsorted(table.x, low, "right") - 1
     ends = np.clip([first, np.searchsorted(table.x, high)], 0, len(table.x) - 1)

@@ -69,7 +69,7 @@ def check_size(run: Run) -> None:
     points = output.chosen_span.points
     if points > limits.GRID_POINTS:
         raise InputError(
-            f"output.x: a grid that holds the packet until t = {latest:g} needs {points:,} points. "
+            f"output.x: a grid that holds the packet until t = {latest:g} needs {points:.3g} points. "
             "Ask for less time, or give x = { min = ..., max = ..., points = ... }."
         )
     if len(output.times) * points > limits.RESULT_VALUES:
@@ -124,8 +124,10 @@ def _units(root: Section, length: Dimension, hbar: float) -> Units:
         f"1 {name}" for table in tables.values for name in tables.section(table).get("units")
     ]
     typed = [output.values.get(name) for name in ("times", "x")]
-    typed += [root.section("initial").values, columns, system.values.get("parameters")]
-    names = [*_unit_names(typed)]
+    typed += [root.section("initial").values, columns]
+    # Among the parameters, nanometres are rather a wavelength than a length of the molecule.
+    others = [*_unit_names(system.values.get("parameters"))]
+    names = [*_unit_names(typed), *(name for name in others if name not in ("nm", "um", "μm"))]
     hbar *= keys.positive("hbar", default=1.0)
 
     def unit(kind: str, dimension: Dimension) -> Unit:

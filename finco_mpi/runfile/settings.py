@@ -7,12 +7,12 @@ from typing import Any
 from finco_mpi import limits
 from finco_mpi.problem.model import Filters, InitialState, MethodSettings, Reference, Run, Sampling
 from finco_mpi.problem.regularity import check_potential
-from finco_mpi.problem.table_error import with_tables_fitted
+from finco_mpi.problem.table_error import check_on_tables, with_tables_fitted
 from finco_mpi.runfile.initial import read_initial
 from finco_mpi.runfile.output import check_size, read_output
 from finco_mpi.runfile.resolved import with_formulas_as_text
 from finco_mpi.runfile.section import Section
-from finco_mpi.runfile.system import read_system
+from finco_mpi.runfile.system import read_system, warn_of_wavelengths
 from finco_mpi.symbolic.units import ENERGY, TIME, Dimension
 
 METHODS = ("finco", "split-operator", "herman-kluk", "root-search", "continuation")
@@ -24,6 +24,8 @@ def build_run(mapping: Mapping[str, Any], folder: Path = Path()) -> Run:
     system, hbar, sizes = read_system(root.section("system"), root.section("initial"), folder)
     root, length = root.within(system.scope), system.dimensions[0]
     initial = read_initial(root.section("initial"), system, hbar, sizes)
+    warn_of_wavelengths(system, initial.position_spread)
+    check_on_tables(initial)
     check_potential(initial)
     run = Run(
         system=system,

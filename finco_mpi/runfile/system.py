@@ -23,6 +23,7 @@ from finco_mpi.symbolic.tokens import NAME, is_name
 from finco_mpi.symbolic.units import INERTIA, LENGTH, MASS, NUMBER, Dimension, Quantity
 
 log = logging.getLogger(__name__)
+BLUEST = 1800.0  # bohr, about 100 nm: a shorter length is hardly a laser's wavelength
 ASYMMETRY = 1e-9  # relative: more is no rounding error
 
 
@@ -76,6 +77,19 @@ def read_system(keys: Section, starts: Section, folder: Path) -> tuple[System, f
     return system, float(hbar), sizes
 
 
+def warn_of_wavelengths(system: System, packet_width: float) -> None:
+    """Of a parameter that stayed a length, although it looks like the colour of a laser."""
+    texts = plain(str([system.formula, *system.parameters.values()])).replace(" ", "")
+    for name, value in system.parameters.items():
+        is_length = isinstance(value, Quantity) and value.dimension == LENGTH
+        if is_length and value > max(BLUEST, 100 * packet_width) and f"photon({name})" not in texts:
+            log.warning(
+                "warning: system.parameters.%s is read as a length of %.5g bohr. "
+                "For the frequency of that light write photon(%s).",
+                *(name, value, name),
+            )
+
+
 def over_hbar(formula: Any, hbar: float) -> Any:
     """With V/ħ, m/ħ and p/ħ the Schrödinger equation has ħ = 1, and the same x and t."""
     if isinstance(formula, tuple):
@@ -106,7 +120,12 @@ def _parameter(given: Any, key: str, others: dict[str, None]) -> Any:
         if not 0 < len(given) <= limits.LIST_VALUES:
             raise InputError(f"{key}: has {len(given):,} values. Give 1 to {limits.LIST_VALUES:,}.")
         return tuple(_parameter(item, key, others) for item in given)
-    if isinstance(given, str) and plain_quantity(given, key, others) is None:
+    if isinstance(given, str) and plain_quantity(given, key, others) is not None:
+        if (word := given.split()[-1]) in others and word != "hbar":
+            log.warning(
+                "warning: %s: '%s' is read as a unit. For the parameter write *.", key, word
+            )
+    elif isinstance(given, str):
         if any(parameter_for(word, others) for word in names_in(given, key)):
             return given
         try:

@@ -175,6 +175,7 @@ class Scope:
 
     def constants(self, text: str, key: str) -> Any:
         """The Quantity that a value stands for, or a list of them."""
+        text = re.sub(r"(?<=[\d)]) ?(au|a\.u\.)\s*$", "", text)
         plain = plain_quantity(text, key, self.parameters)
         return (
             _constants(self.read(text, key, takes_units=True), text, key)

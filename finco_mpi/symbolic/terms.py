@@ -92,9 +92,12 @@ def _joined(
 def add(a: Term, b: Term) -> Term:
     dimension = a.dimension or b.dimension
     if a.dimension and b.dimension and not a.dimension.matches(b.dimension):
-        require(a, b.dimension, "a term")
-        require(b, a.dimension, "a term")
-        dimension = None
+        # A term such as x^2 has an unwritten factor of 1, which may have any dimension.
+        firm = [term for term in (a, b) if term.with_units or not term.value.args]
+        if len(firm) == 2:
+            require(a, b.dimension, "a term")
+            require(b, a.dimension, "a term")
+        dimension = firm[0].dimension if len(firm) == 1 and firm[0].with_units else None
     surer = max(a, b, key=lambda term: (term.dimension is not None, bool(term.value.variables)))
     return _joined(a.value + b.value, dimension, surer.nominal, a, b)
 
@@ -168,9 +171,12 @@ def switch(argument: Term, start: Term, stop: Term, edge: Term | None = None) ->
 def require(term: Term, wanted: Dimension, what: str) -> None:
     if term.with_units and term.dimension and not term.dimension.matches(wanted):
         names = ", ".join(f"'{name}'" for name, _ in term.with_units)
+        is_light = (term.dimension, wanted) == (LENGTH, ENERGY)
         raise Fault(
             f"has wrong units: {what} is {term.dimension} where {wanted} is needed. "
             f"Check the units of {names} in system.parameters."
+            + " The energy of light is photon(wavelength)."
+            * is_light
         )
 
 

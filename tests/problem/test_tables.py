@@ -109,6 +109,7 @@ def test_a_fit_is_as_close_as_the_noise_and_knows_it(curve, x, noise, ends):
     assert fit.curve(around).min() > curve(between).min() - 0.1 * np.ptp(curve(between))
 
 
+@pytest.mark.slow
 def test_the_settings_hold_the_table(tmp_path):
     x = np.linspace(1.8, 8, 40)
     np.savetxt(tmp_path / "x.dat", np.column_stack([x / ANGSTROM, morse(x) / EV]))
@@ -137,6 +138,8 @@ def test_a_packet_must_stay_on_its_table():
     run = make_run(keys_of(x, morse(x)))
     with pytest.raises(InputError, match=r"tables\.X: the packet leaves the table.* 2 to 4\.5"):
         checked(replace(run, initial=replace(run.initial, momentum=16)))
+    with pytest.raises(InputError, match="leaves the table.*Check the units"):
+        make_run(keys_of(20 * x, morse(x)))
     x = np.linspace(2, 30, 100)
     make_run(keys_of(x, np.exp(-x), output={"times": 1000}))
     with pytest.raises(InputError, match="leaves the table"):

@@ -52,6 +52,7 @@ def changed(*overrides, text=TEXT):
         ("1 * 35 / (1 + 35) amu", 35 / 36 * AMU),
         ("2 amu + 3 me", 2 * AMU + 3),
         ("3*pi/2", 1.5 * pi),
+        ("3/2 au", 1.5),
         ("2 * m", 6),
         ("m k / 2", 6),
     ],
@@ -113,6 +114,7 @@ def test_an_angle_with_a_moment_of_inertia():
         "x * I * cos(w * t)",
         "0.5 * x * I * cos(2 * w * (t - 0) / 2) * 2",
         "sqrt(I) * x * cos(w * t)",
+        "(x - 1)^2 + x * I * cos(w * t)",
         "x * field(I) * cos(photon(w) * t)",
         "x * F * cos(omega * t)",
     ],
@@ -136,6 +138,12 @@ def test_a_laser_by_its_intensity_and_wavelength(formula):
 def test_light_is_converted_only_where_it_has_one_meaning(formula, message):
     with pytest.raises(InputError, match=message):
         changed(f"system.potential={formula}", "system.parameters={I='1 TW/cm^2', w='1 um', k=1}")
+
+
+def test_a_doubtful_unit_is_pointed_out(caplog):
+    changed("system.parameters={w='800 nm', m=3, k='1e-10 m'}", "system.potential=x^2 / w * 2")
+    assert "w is read as a length" in caplog.text
+    assert "k: 'm' is read as a unit" in caplog.text
 
 
 def test_typed_units_are_remembered_for_plots():
