@@ -38,7 +38,7 @@ def barrier(x):
 # The curve, its rows, their noise, the mass, (q0, p0, gamma), the time, and the grid.
 CASES = {
     "Morse, sparse": (morse, np.linspace(2, 8, 14), 1e-6, 12000, (2.7, 0, 25), 6000, (2, 8, 300)),
-    "Morse, noisy": (morse, np.linspace(2, 15, 2000), 1e-4, 12000, (2.7, 0, 25), 6000, (2, 8, 300)),
+    "Morse, noisy": (morse, np.linspace(2, 15, 2000), 3e-5, 12000, (2.7, 0, 25), 6000, (2, 8, 300)),
     "shelf": (shelf, np.geomspace(3, 60, 300), 2e-7, 21000, (5, 0, 8), 27000, (3.5, 14, 500)),
     "repulsive": (repulsive, np.linspace(1, 30, 200), 1e-5, 2000, (4, 0, 8), 2000, (2, 30, 700)),
     "barrier": (

@@ -3,7 +3,6 @@
 from collections.abc import Iterator
 from dataclasses import replace
 from math import ceil, floor, log, log10, pi, sqrt
-from statistics import NormalDist
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -99,6 +98,9 @@ def start_of(initial: InitialState, left_out: float) -> tuple[float, float]:
 
 
 def _spreads(left_out: float) -> float:
+    """How many standard deviations out a Gaussian's tail holds that probability."""
+    from statistics import NormalDist  # here, since most runs never need it
+
     return -NormalDist().inv_cdf(left_out)
 
 

@@ -181,7 +181,7 @@ class Reader:
     def atom(self) -> Value:
         start, token = self.place, self.take()
         if token.kind == "number":
-            if token.text[-1] in "ij" and self.defined(token.text[-1]) is not None:
+            if token.text[-1] in self.indices:
                 raise self.error(f"'{token.text}' could be imaginary. Write a product with *.")
             number = Term(constant(number_value(token.text)), None, NUMBER)
             return self.do(start, each, lambda term: term, number)
@@ -196,11 +196,8 @@ class Reader:
         where = f"after '{self.tokens[start - 1].text}'" if start else f"before '{token.text}'"
         raise self.error(f"a value is missing {where}. Add a number or a name there.")
 
-    def defined(self, word: str) -> Value | None:
-        return self.indices[word] if word in self.indices else self.names.value(word)
-
     def lookup(self, word: str) -> Value | None:
-        value = self.defined(word)
+        value = self.indices[word] if word in self.indices else self.names.value(word)
         return self.own.get(word) if value is None else value
 
     def named(self, start: int, word: str) -> Value:

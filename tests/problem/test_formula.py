@@ -72,6 +72,7 @@ def test_greek_letters_and_their_names_stand_for_each_other():
 def test_the_imaginary_unit_gives_way_to_a_parameter():
     assert Scope({}).wavefunction("i + 2*I + 4j + 8i")(0) == 15j
     assert Scope({"I": Quantity(5)}).wavefunction("i + I")(0) == 5 + 1j
+    assert Scope({"j": 5}).wavefunction("2j * j")(0) == 10j
 
 
 @pytest.mark.parametrize("name", FUNCTIONS)

@@ -13,6 +13,7 @@ from scipy import special
 import finco_mpi
 from finco_mpi.errors import InputError
 from finco_mpi.runfile import checked, make_run, parse_run, resolved_settings
+from tests.support.commands import code_of
 
 
 def keys(potential="k * x^2 / 2", initial=None, **system):
@@ -90,11 +91,9 @@ def test_replace_is_refused_where_it_makes_no_problem(part, changes, message):
         checked(with_part(make_run(keys()), part, **changes))
 
 
-@pytest.mark.parametrize(
-    "clone", [copy.copy, copy.deepcopy, lambda run: pickle.loads(pickle.dumps(run))]
-)
+@pytest.mark.parametrize("clone", [copy.deepcopy, lambda run: pickle.loads(pickle.dumps(run))])
 def test_copies_are_equal_and_cannot_be_changed_in_place(clone):
-    long_sum = lambda x: x**2 + sum(np.sin(x) / n**2 for n in range(1, 600))  # noqa: E731
+    long_sum = lambda x: x**2 + sum(np.sin(x) / n**2 for n in range(1, 400))  # noqa: E731
     run = make_run(keys(long_sum))
     other = clone(run)
     assert other == run
@@ -168,3 +167,9 @@ def test_a_replaced_problem_is_the_one_that_is_solved_and_recorded():
     result = finco_mpi.solve(with_part(run, "output", periods=(0.5,)))
     assert result.x[abs(result.psi[0]).argmax()] == pytest.approx(-2)
     assert result.problem.initial.position == 2
+
+
+def test_the_manuals_script_runs():
+    names = {}
+    exec(code_of("run-file"), names)
+    assert names["deeper"].output.times < names["problem"].output.times

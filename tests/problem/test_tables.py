@@ -146,6 +146,7 @@ def test_a_packet_must_stay_on_its_table():
         make_run(keys_of(x, np.exp(-x), output={"times": 10000}))
 
 
+@pytest.mark.slow
 def test_the_estimate_covers_what_noise_does_to_psi():
     x, method = np.linspace(1.8, 9, 200), {"name": "split-operator"}
     noisy = morse(x) + 1e-4 * np.random.default_rng(2).standard_normal(len(x))

@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 from scipy import constants as si
 
+import finco_mpi
 from finco_mpi.errors import InputError
 from finco_mpi.runfile import make_run, parse_run, resolved_settings
 
@@ -190,3 +191,11 @@ def test_a_thermal_mixture_has_boltzmanns_weights():
     assert second / first == pytest.approx(np.exp(-2))
     assert (lowest.energy, following.energy) == pytest.approx((1, 3))
     assert run.sub_problem(initial=following).initial.mixture == ()
+
+
+@pytest.mark.slow
+def test_trajectories_reach_the_very_end_of_a_window():
+    pulse = "x^2 / 2 + x^4 / 100 - x / 2 * sin(pi * t / 6)^2 * cos(t) * window(t, 0, 6)"
+    keys = ["initial.gamma=0.5", "output.times=[6, 9]", "output.reference=true"]
+    result = finco_mpi.solve(changed(f"system.potential={pulse}", *keys))
+    assert result.reference.error.max() < 0.03
