@@ -69,7 +69,7 @@ def check_size(run: Run) -> None:
     points = output.chosen_span.points
     if points > limits.GRID_POINTS:
         raise InputError(
-            f"output.x: a grid that holds the packet until t = {latest:g} needs {points:.3g} points. "
+            f"output.x: a grid that holds the packet to t = {latest:g} needs {points:.3g} points. "
             "Ask for less time, or give x = { min = ..., max = ..., points = ... }."
         )
     if len(output.times) * points > limits.RESULT_VALUES:

@@ -138,7 +138,7 @@ def test_a_packet_must_stay_on_its_table():
     run = make_run(keys_of(x, morse(x)))
     with pytest.raises(InputError, match=r"tables\.X: the packet leaves the table.* 2 to 4\.5"):
         checked(replace(run, initial=replace(run.initial, momentum=16)))
-    with pytest.raises(InputError, match="leaves the table.*Check the units"):
+    with pytest.raises(InputError, match=r"leaves the table.*Check the units"):
         make_run(keys_of(20 * x, morse(x)))
     x = np.linspace(2, 30, 100)
     make_run(keys_of(x, np.exp(-x), output={"times": 1000}))
