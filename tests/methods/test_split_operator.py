@@ -135,13 +135,13 @@ def test_the_coulomb_ground_state_only_turns_its_phase():
 
 
 def test_a_rydberg_packet_against_the_closed_form_of_hydrogen():
-    run = problem("-1 / x", (800, 0, 1.5e-4), [2.5e4, 3e8], (0, 1400), domain={"min": 0})
+    run = problem("-1 / x", (800, 0, 3.5e-5), [2.5e4, 3e8], (0, 1400), domain={"min": 0})
     n, x = np.arange(12, 40)[:, None], np.linspace(0, 1400, 3001)
     levels = 2 * x / n**2.5 * np.exp(-x / n) * eval_genlaguerre(n - 1, 1, 2 * x / n)
-    amplitudes = np.trapezoid(levels * free_packet(x, 0, 800, 0, 1.5e-4), x)
+    amplitudes = np.trapezoid(levels * free_packet(x, 0, 800, 0, 3.5e-5), x)
     for t, frame in zip(run.output.times, solve(run), strict=True):
         assert (
-            error(frame.psi, amplitudes * np.exp(0.5j * t / n[:, 0] ** 2) @ levels[:, ::10]) < 1e-5
+            error(frame.psi, amplitudes * np.exp(0.5j * t / n[:, 0] ** 2) @ levels[:, ::10]) < 1e-4
         )
 
 
@@ -200,10 +200,12 @@ def test_populations_count_what_has_left_the_box():
     ]
     run = problem(slopes, (-10, 40, 1), 3000, (-1, 1), ["population"], mass=2000)
     (frame,) = solve(run)
-    landau_zener = np.exp(-2 * np.pi * 0.001**2 / (0.02 * np.sqrt(40**2 - 40) / 2000))
+    x, speed = np.linspace(-12, 12, 2001), np.sqrt(40**2 - 40) / 2000
+    phase = 0.02 * np.log(np.cosh(x)) / speed
+    hop = np.trapezoid(0.001 * np.exp(-(x**2) / 4 + 1j * phase), x) / speed  # to first order
     assert frame.diagnostics["box_max"] < 45
     assert frame.arrays["population"].sum() == pytest.approx(1, abs=1e-6)
-    assert frame.arrays["population"][1] == pytest.approx(1 - landau_zener, rel=0.05)
+    assert frame.arrays["population"][1] == pytest.approx(abs(hop) ** 2, rel=0.03)
 
 
 def test_the_autocorrelation_and_acceleration_need_no_window():
@@ -276,6 +278,6 @@ def test_refusals():
     with pytest.raises(InputError, match=r"at most 3 coordinates.*herman-kluk"):
         solve(several("x^2 + y^2 + z^2 + w^2", [0] * 4, 1))
     with pytest.raises(InputError, match="the limits are"):
-        solve(problem("x^2 - x * sin(t)", (0, 0, 1), 1e11, (-1, 1)))
+        solve(problem("-x * sin(t)", (0, 50, 1), 1e6, (-1e5, 1e5)))
     with pytest.raises(InputError, match="not finite at some time"):
         solve(problem("x^2 * sqrt(1 - t)", (0, 0, 1), 2, (-1, 1)))

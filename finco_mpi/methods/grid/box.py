@@ -15,7 +15,7 @@ _ABSORBER_PHASE = 5.8  # radians of a wave inside an absorber, for each e-fold d
 _NEAREST, _FARTHEST = 1e-2, 1e11  # the range of distances that is searched, in widths of the packet
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Extent:
     """The initial state along one coordinate, down to an amplitude of `faint` times its peak."""
 
@@ -26,6 +26,7 @@ class Extent:
     fastest: float  # momentum
     window: tuple[float, float]  # where ψ is wanted; all that it reaches if that is infinite
     domain: tuple[float, float]
+    spots: Reals  # rows of points across the thinnest features
 
 
 @dataclass(frozen=True)
@@ -39,7 +40,8 @@ def find_end(cut: Cut, extent: Extent, side: int, energy: float, margin: float) 
     mass, sign, spread = cut.mass, 2 * side - 1, extent.spread
     start, limit, duration = extent.support[side], extent.domain[side], cut.duration * margin
     out = spread * np.exp(np.arange(log(_NEAREST), log(_FARTHEST), 1e-3 * sqrt(cut.samples)))
-    out = np.append(0, out[out < abs(limit - start)])
+    out = np.union1d(out, sign * (extent.spots - start))
+    out = np.append(0, out[(out > 0) & (out < abs(limit - start))])
     if len(out) < 4:
         return End(limit)
     point = cut.valley(start + sign * out)

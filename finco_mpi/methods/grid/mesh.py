@@ -15,7 +15,8 @@ MOST_LEVELS = 3200  # points times surfaces; a stop must wait for their diagonal
 _ELEMENT_PHASE = 1.15 * DEGREE  # radians of the fastest part; the bulk is then exact to rounding
 _SCAN_POINTS = 2**13
 _SPLITS = 16  # halvings of an element at most, beyond which rounding spoils the levels
-_PARTS = 48  # of an element, each with nodes of its own, so that a thin barrier is seen
+_PARTS = 24  # of an element, each with nodes of its own, for a finer integral to compare with
+_SAME = 1e-7  # of the box: no element is made shorter for a spot
 _ROUNDING = 1e-10  # of an integral over an element
 
 
@@ -28,14 +29,17 @@ class Mesher:
     fineness: float  # a factor on the density of points
     tolerance: float  # the amplitude that one element may get wrong
 
-    def axis(self, box: tuple[float, float]) -> ElementAxis | None:
-        """None if that takes too many points."""
+    def axis(self, box: tuple[float, float], spots: Reals) -> ElementAxis | None:
+        """None if that takes too many points. Thin `spots` get an edge, so that a node sees them."""
         most = MOST_LEVELS // (DEGREE * self.cut.system.surfaces)
         x, phase = self._phase(*box)
         if not phase[-1] / _ELEMENT_PHASE < most:
             return None
         edges = np.interp(np.linspace(0, phase[-1], ceil(phase[-1] / _ELEMENT_PHASE) + 1), phase, x)
         edges[[0, -1]] = box
+        for spot in spots[(box[0] < spots) & (spots < box[1])]:
+            if abs(edges - spot).min() > _SAME * (box[1] - box[0]):
+                edges = np.union1d(edges, spot)
         for _ in range(_SPLITS):
             coarse = self._misses_potential(edges) | self._misses_state(edges)
             if not coarse.any():

@@ -27,8 +27,10 @@ _GROUP_VALUES = 2**21  # of each quantity, held at once
 _CHEAP = 0.5
 _MODEST = 1.0  # a first pass that would cost more leaves out more of the packet's tails
 _AFFORDABLE = 20.0
+_HOPELESS = 1000.0
 
 _FAINT = (1e-6, 1e-4, 1e-3, 1e-2)  # the amplitudes down to which a first pass may provide
+_LAST_RESORT = (0.03, 0.1)  # a quick answer with a warning is better than none
 _GOAL = 1e-6  # pursued while it is cheap, for the sake of faint tunnelling tails
 _ENOUGH = 5e-4
 _WARN_ABOVE = 1e-3
@@ -73,8 +75,11 @@ class SplitOperator:
         return [self._frame(result, n, error, times[-1]) for n, error in enumerate(errors.tolist())]
 
     def _first_guess(self, times: Reals) -> tuple[Planner, Effort]:
-        ones, guesses = (1.0,) * len(self.run.system.coordinates), []
-        for faint in _FAINT:
+        ones = (1.0,) * len(self.run.system.coordinates)
+        guesses: list[tuple[float, Planner, Effort]] = []
+        for faint in (*_FAINT, *_LAST_RESORT):
+            if faint in _LAST_RESORT and guesses[-1][0] < _HOPELESS:
+                break
             planner, effort = Planner(self.run, times, faint), Effort(faint, ones, ones)
             guesses.append((planner.plan(effort).cost(self.run.system, times), planner, effort))
             if guesses[-1][0] < _MODEST:
@@ -145,7 +150,7 @@ class SplitOperator:
             elif name == "acceleration":
                 initial, mass = self.run.initial, self.run.system.mass
                 spreading = (initial.momentum_spread / mass) ** 2 / initial.position_spread
-                difference /= max(abs(values).max(), _EMPTY * spreading)
+                difference /= max(abs(values).max(), spreading / 10)
             errors.append(difference.reshape(len(values), -1).max(axis=1))
         return np.asarray(np.max(errors, axis=0))
 

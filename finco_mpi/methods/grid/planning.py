@@ -12,6 +12,7 @@ from finco_mpi.methods.grid.box import Extent, find_end
 from finco_mpi.methods.grid.cuts import Cut, surfaces_at
 from finco_mpi.methods.grid.mesh import Mesher
 from finco_mpi.methods.grid.plan import Absorbers, Plan
+from finco_mpi.methods.grid.spots import thin_spots
 from finco_mpi.problem.model import InitialState, Run
 from finco_mpi.problem.normalisation import landmarks
 from finco_mpi.problem.packet import BULK
@@ -94,11 +95,20 @@ class Planner:
             (state.position_spread, state.momentum_spread),
         )
         window = self._window(number, support)
-        self.extents.append(Extent(faint, support, *spreads, momentum.max(), window, domain))
+        spots = self._spots(number)
+        self.extents.append(Extent(faint, support, *spreads, momentum.max(), window, domain, spots))
         energy = self._height(number, x) + momentum**2 / (2 * self.system.masses[number])
         usable = np.isfinite(energy) & _clear_of_walls(x, self.extents[-1])
         excess, in_bulk = energy[usable] - self.mean_energy, size[usable] > BULK
         return float(min(excess.max(), _TAIL_ENERGY * excess[in_bulk].max()))
+
+    def _spots(self, number: int) -> Reals:
+        initial = self.run.initial
+        entries = {
+            e: None for row in self.system.frozen_at(initial.positions[1:]).matrix for e in row
+        }
+        spots = [thin_spots(entry, initial.position, initial.position_spread) for entry in entries]
+        return np.concatenate(spots)[: 0 if number else None]
 
     def _window(self, number: int, support: tuple[float, float]) -> tuple[float, float]:
         output = self.run.output
@@ -142,7 +152,7 @@ class Planner:
         fineness *= effort.resolutions[0]
         tolerance = min(effort.faint, _MESH_TOLERANCE) / 10**effort.level
         mesher = Mesher(first.cut, initial, first.energy, first.depth, fineness, tolerance)
-        if (axis := mesher.axis(first.box)) is None:
+        if (axis := mesher.axis(first.box, np.median(self.extents[0].spots, axis=1))) is None:
             return even, None
         ceiling = first.energy + _CEILING * first.depth * fineness
         if self.system.is_driven:
@@ -166,12 +176,15 @@ class Planner:
         energy, margin = self.mean_energy + factor * self.excess[number], 1 + 0.4 * effort.level
         low, high = (find_end(cut, extent, side, energy, margin) for side in (0, 1))
         x = np.linspace(low.position, high.position, 8193 // round(sqrt(cut.samples)))[1:-1]
+        x = np.union1d(x, extent.spots[(x[0] < extent.spots) & (extent.spots < x[-1])])
         x = x[_clear_of_walls(x, extent)]
         heights = cut.usual_heights(cut.valley(x))
         depth = energy - np.min(heights, where=np.isfinite(heights), initial=energy)
         momentum = max(sqrt(2 * cut.mass * depth), extent.fastest * sqrt(factor))
         momentum *= effort.resolutions[number]
-        sharpness, frequency = cut.scales(cut.valley(x[heights < energy]))
+        sharpness, frequency = cut.scales(
+            cut.valley(x[(heights < energy) | np.isin(x, extent.spots)])
+        )
         return Needs(
             cut,
             (low.position, high.position),

@@ -25,7 +25,7 @@ _KICKS = np.array([*_B, 1 - 2 * sum(_B), *_B[::-1]])
 _FLIGHTS = np.array([*_A, 0.5 - sum(_A), 0.5 - sum(_A), *_A[::-1]])
 _KICK_TIMES = np.append(0, np.cumsum(_FLIGHTS))
 _ABSORBER_POLE = 2.62206  # of Manolopoulos's transmission-free absorbing potential
-_FAST_DECAY = 12.0  # e-folds of the fastest wave on its way through an absorber
+_FAST_DECAY = 18.0  # e-folds of the fastest wave on its way through an absorber
 _RIM = 2  # points at an end of the box, where ψ should have died away
 _STEPS_UNWATCHED = 8  # too few for a wave to cross the rim or the highest momenta unseen
 
