@@ -8,7 +8,7 @@ import finco_mpi
 from finco_mpi.errors import InputError
 from finco_mpi.methods.grid.method import SplitOperator
 from finco_mpi.parallel.stopping import Stopped
-from tests.support.commands import assert_same_result
+from tests.support.commands import all_trajectories, assert_same_result
 from tests.support.solving import example, relative_errors, solve
 
 X = {"min": -6, "max": 6, "points": 61}
@@ -31,8 +31,7 @@ def values(solution, name):
 
 
 def harmonic_autocorrelation(springs, masses, q0, gammas, times):
-    """In the basis of number states of each normal mode, the packet would be endless. Its centre
-    and width instead follow the linear flow, and the overlap of two Gaussians is closed."""
+    """A Gaussian's centre and width follow the linear flow, and its overlaps are closed."""
     size, width, found = len(q0), 2j * np.diag(gammas), []
     flow = np.block([[0 * springs, np.diag(1 / masses)], [-springs, 0 * springs]])
     for t in times:
@@ -68,9 +67,13 @@ def test_the_projection_and_density_and_the_stored_trajectories():
     result, exact = finco_mpi.solve(run), solve(run, SplitOperator(run))
     for name in names:
         assert relative_errors(result.arrays[name], values(exact, name)).max() < 0.04
-    np.testing.assert_allclose(finco_mpi.reconstruct(result, 1), result.projection[1], atol=1e-7)
+    rows = all_trajectories(result, 1)
+    shift = result.x[:, None] - rows["q"]
+    summed = np.exp(shift * (1j * rows["p"] - shift / 2)) @ rows["weight"] / np.pi**0.25
+    np.testing.assert_allclose(summed, result.projection[1], atol=1e-7)
 
 
+@pytest.mark.slow
 def test_rotating_the_coordinates_changes_nothing():
     well, times = "({0})^2 / 2 + ({1})^2 + 0.1 * ({0})^2 * ({1}) + 0.01 * ({0})^4", [2, 4, 6, 7]
     plain = solve(problem(well.format("x", "y"), [1.5, 0], times))
@@ -80,6 +83,7 @@ def test_rotating_the_coordinates_changes_nothing():
     assert abs(one - other).max() < 0.01
 
 
+@pytest.mark.slow
 def test_transmission_above_a_barrier():
     keys = {"initial": {"p0": [7, 0], "gamma": [0.25, 0.5]}}
     barrier = "24 * (1 + 0.03 * y) / cosh(x / 3)^2 + y^2 / 2"

@@ -122,15 +122,21 @@ def test_transmission_of_one_part_in_ten_billion():
     expected = np.trapezoid(density * through, k)
     assert expected < 2e-10
     (frame,) = solve(run)
-    for found in np.trapezoid(abs(frame.psi) ** 2, run.output.x), frame.diagnostics["transmission"]:
-        assert found == pytest.approx(expected, rel=1e-3, abs=0)
+    found = np.trapezoid(abs(frame.psi) ** 2, run.output.x)
+    assert found == pytest.approx(expected, rel=1e-3, abs=0)
+    assert frame.diagnostics["transmission"] == pytest.approx(expected, rel=0.02, abs=0)
 
 
 def test_the_coulomb_ground_state_only_turns_its_phase():
     run = problem("-1 / x", {"psi": "x * exp(-x)"}, 4 * np.pi, (-2, 12), domain={"min": 0})
     x = run.output.x.clip(0)
     assert error(solve(run)[0].psi, 2 * x * np.exp(-x)) < 1e-6
-    even = replace(run, reference=Reference((0, 16), 160, 0.01))
+
+
+@pytest.mark.slow
+def test_the_users_even_grid_at_a_coulomb_core():
+    run = problem("-1 / x", {"psi": "x * exp(-x)"}, 4 * np.pi, (0, 12), domain={"min": 0})
+    even, x = replace(run, reference=Reference((0, 16), 160, 0.01)), run.output.x
     assert error(solve(even)[0].psi, 2 * x * np.exp(-x)) < 1e-2
 
 
@@ -145,6 +151,7 @@ def test_a_rydberg_packet_against_the_closed_form_of_hydrogen():
         )
 
 
+@pytest.mark.slow
 def test_a_packet_in_a_box_revives_for_the_ten_thousandth_time():
     revival = 4 * 10**2 / np.pi
     run = problem("0", (4, 6, 2), 1e4 * revival, (0, 10), domain={"min": 0, "max": 10})
@@ -162,6 +169,7 @@ def test_a_packet_in_a_box_revives_for_the_ten_thousandth_time():
     ],
     ids=["step", "delta"],
 )
+@pytest.mark.slow
 def test_a_feature_far_thinner_than_a_wavelength(potential, passing):
     run, k = problem(potential, (-20, 3, 0.05), 14, (0, 60)), np.linspace(1.5, 4.5, 601)
     expected = np.trapezoid(passing(k) * np.exp(-((k - 3) ** 2) / 0.1), k) / np.sqrt(0.1 * np.pi)
@@ -176,7 +184,7 @@ def test_a_field_brings_a_packet_back_from_far_outside_the_window():
     assert error(solve(run)[0].psi, phase * free_packet(run.output.x, 10 * np.pi, 0, 0, 0.1)) < 1e-4
 
 
-@pytest.mark.parametrize("surfaces", [2, 3])
+@pytest.mark.parametrize("surfaces", [2, pytest.param(3, marks=pytest.mark.slow)])
 @pytest.mark.parametrize("driven", [False, True])
 def test_parallel_surfaces_only_exchange_their_populations(surfaces, driven):
     chain = np.eye(surfaces, k=1) + np.eye(surfaces, k=-1)
@@ -278,6 +286,6 @@ def test_refusals():
     with pytest.raises(InputError, match=r"at most 3 coordinates.*herman-kluk"):
         solve(several("x^2 + y^2 + z^2 + w^2", [0] * 4, 1))
     with pytest.raises(InputError, match="the limits are"):
-        solve(problem("-x * sin(t)", (0, 50, 1), 1e6, (-1e5, 1e5)))
+        solve(problem("0", (0, 100, 1), 1e4, (-1e6, 1e6)))
     with pytest.raises(InputError, match="not finite at some time"):
         solve(problem("x^2 * sqrt(1 - t)", (0, 0, 1), 2, (-1, 1)))

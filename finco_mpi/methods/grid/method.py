@@ -36,6 +36,7 @@ _ENOUGH = 5e-4
 _WARN_ABOVE = 1e-3
 _STRAINED = 1e-3  # an amplitude at a limit of the grid that calls for moving that limit
 _OVERSTRAINED = 3e-3  # one that ends a pass early
+_LEAST_TRANSMISSION = 1e-7  # that an error is taken relative to
 _EMPTY = 1e-3  # the least norm that an error is taken relative to
 
 
@@ -152,6 +153,11 @@ class SplitOperator:
                 spreading = (initial.momentum_spread / mass) ** 2 / initial.position_spread
                 difference /= max(abs(values).max(), spreading / 10)
             errors.append(difference.reshape(len(values), -1).max(axis=1))
+        if "transmission" in one.arrays and "transmission" in other.arrays:
+            # On which side the points next to the top count depends on the grid.
+            passed, unclear = other.arrays["transmission"], one.arrays["on_top"]
+            change = abs(one.arrays["transmission"] - passed) - unclear - other.arrays["on_top"]
+            errors.append(change / np.maximum(passed, _LEAST_TRANSMISSION))
         return np.asarray(np.max(errors, axis=0))
 
     def _frame(self, result: Outcome, number: int, error: float, duration: float) -> Frame:

@@ -23,6 +23,7 @@ _ABSORBER_STEPS = 12  # that the fastest part takes to cross an absorber
 _TAIL_ENERGY = 3.0  # times the bulk's: a fainter tail far up a wall would set the whole grid
 _CEILING = 1e6  # times the highest kinetic energy
 _MESH_TOLERANCE = 1e-4  # the loosest, since a thin barrier costs only a few elements
+_EXACT_IN_TIME = 5.0  # times the cost of split steps, which take more passes to converge
 _FEWEST_POINTS = 16
 
 
@@ -128,7 +129,8 @@ class Planner:
         if elements is None:
             return even
         costs = [plan.cost(self.system, self.times) for plan in (elements, even)]
-        return elements if self._touches_wall(even.axes[0].box) or costs[0] < costs[1] else even
+        is_worth = costs[0] < costs[1] * (1 if self.system.is_driven else _EXACT_IN_TIME)
+        return elements if is_worth or self._touches_wall(even.axes[0].box) else even
 
     def plans(self, effort: Effort) -> tuple[Plan, Plan | None]:
         """One on even axes, and one on elements if they can serve."""

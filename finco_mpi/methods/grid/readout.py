@@ -55,6 +55,7 @@ class Readout:
         if self._divide is not None:
             beyond = (self.axis.x - self._divide) * (self._divide - self.run.initial.position) > 0
             arrays |= {"transmission": density[beyond].sum(), "reflection": density[~beyond].sum()}
+            arrays["on_top"] = density[np.argsort(abs(self.axis.x - self._divide))[:2]].sum()
         return {name: np.asarray(value) for name, value in arrays.items()}
 
     def _shown(self, wave: Complexes) -> Complexes:
