@@ -30,7 +30,7 @@ class Mesher:
     tolerance: float  # the amplitude that one element may get wrong
 
     def axis(self, box: tuple[float, float], spots: Reals) -> ElementAxis | None:
-        """None if that takes too many points. Thin `spots` get an edge, so that a node sees them."""
+        """None if that takes too many points. Thin `spots` get an edge, and so a node."""
         most = MOST_LEVELS // (DEGREE * self.cut.system.surfaces)
         x, phase = self._phase(*box)
         if not phase[-1] / _ELEMENT_PHASE < most:
