@@ -64,7 +64,7 @@ def test_a_weak_pulse_fills_each_level_by_its_franck_condon_factor_and_spectrum(
     assert frame.arrays["population"][1] == pytest.approx(factors @ spectrum, rel=0.005)
     assert frame.diagnostics["gaussians"] == 1
     assert frame.trajectory_count > 0
-    assert "strayed" in frame.dropped
+    assert frame.dropped
 
 
 @pytest.mark.slow

@@ -1,6 +1,7 @@
 """Packets flown by trajectories on one static surface, and known at any time in between."""
 
 from collections import Counter
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
 from math import ceil, hypot, pi, sqrt
@@ -11,8 +12,11 @@ from scipy.interpolate import BSpline, make_interp_spline
 from scipy.sparse import csr_array
 
 from finco_mpi.arrays import Complexes, Integers, Reals
+from finco_mpi.errors import InputError
 from finco_mpi.kernels.synthesis import Grid
 from finco_mpi.methods import build_method
+from finco_mpi.methods.junctions.method import JunctionSum
+from finco_mpi.methods.junctions.second_opinion import SecondOpinion
 from finco_mpi.problem.model import Run
 from finco_mpi.problem.orbit import turning_points
 from finco_mpi.problem.output import span_of
@@ -77,11 +81,15 @@ class Launch:
         low, high = max(low - SPREADS * width, system.domain[0]), high + SPREADS * width
         return low, min(high, system.domain[1]), momentum + 2 * SPREADS / width
 
-    def groups(self, grid: Grid) -> list[tuple[Method, Reals]]:
-        """The method that gives ψ on a grid, with each group of the lags."""
+    def groups(self, grid: Grid) -> list[tuple[Method | None, Method, Reals]]:
+        """Each group of the lags, after a quick method for ψ on a grid, and the usual one."""
         run = self.run.sub_problem(times=self.lags)
         method = build_method(replace(run, output=replace(run.output, span=span_of(grid.x))))
-        return [(method, lags) for lags in method.groups(self.lags)]
+        if isinstance(method, SecondOpinion) and method.may_replace and method.outlook.limits:
+            # The sum over energy gives hundreds of times for the price of one.
+            quick = JunctionSum(method.outlook, method.outlook.limits)
+            return [(quick, method, lags) for lags in quick.groups(self.lags)]
+        return [(None, method, lags) for lags in method.groups(self.lags)]
 
 
 def holding(launches: list[Launch]) -> Grid:
@@ -171,15 +179,21 @@ class _Piece(NamedTuple):
     """Lags of one launch that share their trajectories."""
 
     launch: Launch
-    method: Method
+    quick: Method | None
+    usual: Method
     lags: Reals
 
 
 def _fly_piece(pieces: list[_Piece], tiles: Reals) -> Share:
     """The one tile is the number of a piece."""
     number = int(tiles.item())
-    frames = pieces[number].method.solve(pieces[number].lags, run_in_process)
-    counts = frames[-1].dropped | {"trajectories": frames[-1].trajectory_count}
+    (_, quick, usual, lags), groups = pieces[number], []
+    with suppress(InputError):  # if it refuses the cost
+        groups = [quick.solve(lags, run_in_process)] if quick else []
+    groups = groups or [usual.solve(group, run_in_process) for group in usual.groups(lags)]
+    frames, counts = [frame for group in groups for frame in group], Counter[str]()
+    for *_, latest in groups:  # the times of a group share their trajectories
+        counts.update(latest.dropped, trajectories=latest.trajectory_count)
     sums = {cause: np.array(count) for cause, count in counts.items()}
     sums[f"psi {number}"] = np.array([frame.psi for frame in frames])
     sums[f"errors {number}"] = np.array([frame.diagnostics["error_estimate"] for frame in frames])
