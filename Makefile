@@ -11,6 +11,7 @@ setup: $(READY)
 $(READY): pyproject.toml
 	test -x $(BIN)/python || $(PYTHON) -m venv $(VENV)
 	$(BIN)/python -m pip install -q -e ".[mpich,dev]"
+	$(BIN)/python -m compileall -q finco_mpi
 	touch $@
 
 DEMO_RUN := $(BIN)/mpirun -n 2 $(BIN)/finco run --overwrite

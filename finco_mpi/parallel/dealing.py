@@ -11,6 +11,7 @@ LONGEST_ROUND = 1.0  # so that a stop is soon noticed
 AMPLE_ROUNDS = 4  # of work on every rank: nobody can run dry before the next look
 ROUND_SHARE = 0.9  # of an average queue
 MOST_TILES_OFFERED = 2**18  # by one rank in one round, which bounds the messages
+GOLDEN = (5**0.5 - 1) / 2  # its multiples spread over 0 to 1 most evenly
 FIRST_BATCH = 8  # tiles, before their cost is known
 FIRST_SHARE = 32  # or this part of the largest batch, if that is more
 LEAST_SHARE = 64  # the same for every later batch
@@ -44,7 +45,7 @@ def arrivals(pool: NDArray[np.int64], rank: int) -> NDArray[np.int64]:
 
 def shuffled(tiles: NDArray[Any]) -> NDArray[Any]:
     """Then each batch is a fair sample of the queue, and its cost foretells the next one's."""
-    return tiles.take(np.random.default_rng(0).permutation(len(tiles)), axis=0)
+    return tiles.take(np.argsort(np.arange(len(tiles)) * GOLDEN % 1), axis=0)
 
 
 def round_seconds(waiting: int, ranks: int, tile_seconds: float) -> float:

@@ -37,7 +37,7 @@ gamma = 0.5
 name = "{END_TO_END_METHOD}"
 
 [output]
-periods = [10, 12, 14, 16, 18, 20]
+periods = {{ min = 10, max = 20, points = 100 }}
 x = {{ min = -6.0, max = 30.0, points = 361 }}
 """
 
@@ -80,7 +80,7 @@ def is_over(job):
 
 
 def wait_for_progress(job):
-    wait_until(lambda: "0 of 6 times" in log(job) or is_over(job))
+    wait_until(lambda: "0 of 100 times" in log(job) or is_over(job))
     assert not is_over(job), log(job)
 
 
