@@ -46,7 +46,7 @@ class Charts:
 
     stations: Complexes  # by station, one square after another, and by column of the state
     counts: Integers  # of each square's stations
-    period: Reals  # the pilot's, or as long as it was waited for
+    period: Reals  # the pilot's. If it did not come round, twice as long as it was waited for
     loops: Complexes  # by square and field of a LOOP
     error: Reals  # in the phase of a weight, at time 0; NaN for a square that cannot be charted
     drift: Reals  # the growth of that error with time
@@ -55,14 +55,13 @@ class Charts:
 def draw_charts(flow: Flow, last_steps: Integrator, centres: Complexes, side: float) -> Charts:
     """Stations are one step of `last_steps` apart."""
     integrator, matched = flow.integrator, flow.integrator.scales.matched_gamma
-    pilot, ring = (
-        enter_channel(integrator, flow.manifold.start(integrator, q0, flow.start), matched)
-        for q0 in (centres, (centres[:, None] + side * SPOKES).ravel())
-    )
+    pilot = enter_channel(integrator, flow.manifold.start(integrator, centres, flow.start), matched)
     longest = SLOWEST * tau / integrator.scales.frequency
     lap, closed = close_loops(integrator, pilot, flow.start + longest)
-    period = np.where(closed, lap["period"].real, longest)
+    period = np.where(closed, lap["period"].real, 2 * longest)
+    ring = flow.manifold.start(integrator, (centres[:, None] + side * SPOKES).ravel(), flow.start)
     ring.status[np.repeat(~closed, RING)] = Status.OFF_SHEET
+    ring = enter_channel(integrator, ring, matched)
     _bring_abreast(integrator, ring, pilot.states)  # the channel itself is not analytic in q0
     follow_round_tangent(ring.states, matched)
     first = ring.states.copy()

@@ -4,13 +4,18 @@ from math import comb
 
 from finco_mpi.symbolic.derivatives import derivatives
 from finco_mpi.symbolic.expression import Expression, constant, variable
+from finco_mpi.symbolic.factoring import factored
+
+
+def slope_and_curvature(potential: Expression) -> tuple[Expression, Expression]:
+    slope = factored(potential.derivative())
+    return slope, factored(slope.derivative())
 
 
 def equations(potential: Expression, mass: float, order: int = 2) -> dict[str, Expression]:
     """Each variable's rate of change. `order` is the N at which the BOMCA hierarchy is cut off."""
     p, z, pz, z2, pz2 = map(variable, ("p", "z", "pz", "z2", "pz2"))
-    slope = potential.derivative()
-    felt = [potential, slope, slope.derivative()]  # V and its derivatives, as S_n feels them
+    felt = [potential, *slope_and_curvature(potential)]  # V and its derivatives, as S_n feels them
     action = {n: variable(f"S{n}") for n in range(2, order + 1) if order > 2}
     if action:
         felt += derivatives(potential, order)[3:]

@@ -12,7 +12,7 @@ from finco_mpi.kernels.program import translate
 from finco_mpi.kernels.series import ORDER
 from finco_mpi.landscape.scales import Scales
 from finco_mpi.problem.model import System
-from finco_mpi.trajectories.equations import equations
+from finco_mpi.trajectories.equations import equations, slope_and_curvature
 from finco_mpi.trajectories.state import BRANCH, EVOLVED, FORCE, PZ, TIME, Leg, P, Q, S, Z
 from finco_mpi.trajectories.steering import Control
 from finco_mpi.trajectories.stepper import GOAL, NOBODY, SEAT, SPARE_ROWS, Queue, Series, step_batch
@@ -48,8 +48,7 @@ class Integrator:
         self.system, self.scales, self.tolerance, self.order = system, scales, tolerance, order
         self.terms = terms  # of a Taylor series. Half as many are quicker over short stretches
         self.steps = 0  # taken so far
-        self._slope = system.potential.derivative()
-        self.curvature = self._slope.derivative()
+        self._slope, self.curvature = slope_and_curvature(system.potential)
         program = translate([equations(system.potential, system.mass, order)])
         hierarchy = [*program.rows.values()][EVOLVED:]
         rows = program.logarithms + hierarchy, hierarchy, program.exponents
