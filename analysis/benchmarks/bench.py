@@ -13,6 +13,7 @@ from numpy.typing import NDArray
 import finco_mpi
 from finco_mpi.problem.model import Run, Sampling
 
+TREE = Path(finco_mpi.__file__).parents[1]
 STOPWATCH = Path(__file__).with_name("stopwatch.py")
 SPLIT_OPERATOR, HERMAN_KLUK = 'method.name="split-operator"', 'method.name="herman-kluk"'
 NO_BUDGET = "sampling.max_trajectories=10000000000"
@@ -58,6 +59,7 @@ class Bench:
     quick: bool
     all_blocks: bool
     figure: Path
+    against: str  # a git revision
     _outcomes: dict[tuple[Case, int], list[Outcome]] = field(default_factory=dict)
     _warm: set[str] = field(default_factory=set)
 
@@ -73,7 +75,7 @@ class Bench:
         """With a warm cache. The time is the median of all runs of this case so far."""
         if case.example not in self._warm:
             self._warm.add(case.example)
-            self.launch(Case(case.example, ("output.times=[0.1]",)))
+            self.launch(Case(case.example, ("output.periods=[7]", "sampling.tolerance=0.1")))
         outcomes = self._outcomes.setdefault((case, ranks), [])
         while len(outcomes) < (1 if self.quick else repeats):
             outcomes.append(self.launch(case, ranks))
@@ -89,16 +91,25 @@ class Bench:
         distance = np.linalg.norm(outcome.psi - exact, axis=1) / np.linalg.norm(exact, axis=1)
         return float(distance.max())
 
-    def launch(self, case: Case, ranks: int = 1, cache: Path | None = None) -> Outcome:
+    def movie(self, frames: int) -> Case:
+        span = f"min = {self.periods / frames}, max = {self.periods}, points = {frames}"
+        return Case("morse", (f"output.periods={{ {span} }}",))
+
+    def launch(
+        self, case: Case, ranks: int = 1, cache: Path | None = None, tree: Path = TREE
+    ) -> Outcome:
+        """`tree` is the folder that holds the package."""
         run_file, output = self.folder / "run.toml", self.folder / "result.h5"
         run_file.write_text(finco_mpi.example_text(case.example), encoding="utf-8")
         command = [_mpirun(), "-n", str(ranks)] if ranks > 1 else []
         command += [sys.executable, "-m", "finco_mpi", "run", str(run_file), "-o", str(output)]
         command += ["--overwrite", "--quiet", *(f"--set={setting}" for setting in case.settings)]
-        environment = os.environ | ({"FINCO_CACHE_DIR": str(cache)} if cache else {})
+        environment = os.environ | {"PYTHONPATH": str(tree)}
+        environment |= {"FINCO_CACHE_DIR": str(cache)} if cache else {}
         child = subprocess.run(
             [sys.executable, "-I", "-S", str(STOPWATCH), *command],
             env=environment,
+            cwd=self.folder,
             stdout=subprocess.PIPE,
             text=True,
         )

@@ -9,8 +9,8 @@ from benchmarks.tracing import Costs, timed
 from finco_mpi.arrays import Integers
 from finco_mpi.parallel import dealing
 from finco_mpi.parallel.communicator import Communicator
-from finco_mpi.parallel.rounds import Census, Hand
-from finco_mpi.parallel.stopping import Urge
+from finco_mpi.parallel.rounds import QueueState, RankQueue
+from finco_mpi.parallel.stopping import Request
 from finco_mpi.work import Share, Stage
 
 LATENCY = 5e-6  # seconds a message
@@ -81,7 +81,7 @@ class Cluster:
 def _play(
     queue: Integers, pace: dealing.Pace, seconds: float, costs: Costs
 ) -> tuple[Integers, int, int, float]:
-    """As `Hand.play`. Returns the next queue, the tiles done, the calls and the seconds."""
+    """As `RankQueue.work`. Returns the next queue, the tiles done, the calls and the seconds."""
     done, calls, now, finer = 0, 0, 0.0, []
     while done < len(queue) and (size := pace.next_batch(costs.batch, seconds - now, not done)):
         batch = queue[done : done + size]
@@ -100,9 +100,9 @@ def _play(
 
 
 def _packing_seconds(lengths: Integers, costs: Costs) -> float:
-    """The real `Hand.deal` on the longest queue, timed with a communicator that sends nothing."""
+    """The real `RankQueue.deal` on the longest queue, with a communicator that sends nothing."""
     world = Communicator()
     world.size, world.rank = len(lengths), int(lengths.argmax())
     tiles = np.zeros((lengths.max(), costs.tile_bytes // 8))
-    hand = Hand(world, Stage(costs.name, tiles, lambda _: Share()), tiles, lambda _: None)
-    return timed(hand.deal, Census(lengths, 0.0, Urge.GO_ON))[1]
+    hand = RankQueue(world, Stage(costs.name, tiles, lambda _: Share()), tiles, lambda _: None)
+    return timed(hand.deal, QueueState(lengths, 0.0, Request.GO_ON))[1]

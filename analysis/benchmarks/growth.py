@@ -2,7 +2,7 @@
 
 from math import exp, log
 
-from benchmarks.bench import DEFAULT_TOLERANCE, Bench, Case, Outcome
+from benchmarks.bench import DEFAULT_TOLERANCE, Bench, Outcome
 from benchmarks.markdown import section, table
 
 TIGHTEST_TOLERANCE = 1e-8  # beyond it the survey, not the sum, makes the run long
@@ -15,7 +15,7 @@ def report(bench: Bench) -> str:
     x = revival.problem().output.x
     fine = bench.usual(revival.but(f"output.x.points={10 * len(x)}"))
     frames = 2 if bench.quick else 20
-    short, long = (bench.run(_movie(bench, count)) for count in (frames, 10 * frames))
+    short, long = (bench.run(bench.movie(count)) for count in (frames, 10 * frames))
     rows = [
         _row(
             f"Trajectories (tolerance {tolerance:.2g})",
@@ -29,9 +29,6 @@ def report(bench: Bench) -> str:
     return section(
         "Larger runs",
         table(["More", "From", "To", "Factor", "Time", "Factor in time", "Memory"], rows),
-        f"{10 * frames} output times up to {bench.periods} periods cost "
-        f"**{long.seconds / base.seconds:.1f} times** the last one alone. Their largest error is "
-        f"{bench.error(long, _movie(bench, 10 * frames)):.4f}.",
     )
 
 
@@ -59,11 +56,6 @@ def _with_trajectories(bench: Bench, factor: float) -> tuple[float, Outcome]:
         earlier, tolerance = tolerance, tolerance * exp(miss(tolerance) / slope)
     best = min(tried, key=lambda each: abs(miss(each)))
     return best, tried[best]
-
-
-def _movie(bench: Bench, frames: int) -> Case:
-    span = f"min = {bench.periods / frames}, max = {bench.periods}, points = {frames}"
-    return Case("morse", (f"output.periods={{ {span} }}",))
 
 
 def _row(name: str, sizes: tuple[int, int], small: Outcome, large: Outcome) -> list[str]:

@@ -5,17 +5,12 @@ from dataclasses import replace
 from functools import partial
 
 import numpy as np
-from finco_mpi.trajectories.codegen import generate
 
 from benchmarks import arithmetic
 from benchmarks.bench import Bench, morse_at
 from benchmarks.blocks import BLOCK, KERNEL_COLUMNS, Arrival, Block, Course
 from benchmarks.markdown import section, table
 from finco_mpi.arrays import Reals
-from finco_mpi.kernels.lanes import LANES
-from finco_mpi.methods.finco.method import Finco
-from finco_mpi.trajectories.integrator import Integrator
-from finco_mpi.work import run_in_process
 
 SCIPY_TOLERANCE, TIGHT_TOLERANCE = 1e-9, 3e-14
 KERNEL_TOLERANCES = 10.0 ** -np.arange(6, 14.1, 0.5)
@@ -65,40 +60,13 @@ def report(bench: Bench) -> str:
         row("DOP853", SCIPY_TOLERANCE, theirs, their_errors),
         row("Kernel", tolerance, ours, our_errors),
     ]
-    occupancy = _occupancy(integrator, lambda: course.by_kernel(blocks[0], integrator))
+    operations, peak = arithmetic.operations_a_step(integrator.series.tape), arithmetic.peak_rate()
+    rate = operations * ours.steps * BLOCK / ours.seconds
     return section(
         "Kernel",
         f"On blocks of {BLOCK:,} trajectories over {periods} periods, the kernel is "
-        f"**{theirs.seconds / ours.seconds:.1f} times** as fast as DOP853 at no larger error.",
+        f"**{theirs.seconds / ours.seconds:.1f} times** as fast as DOP853 at no larger error. At "
+        f"{operations:,} operations a step it does {rate / 1e9:.1f} GFLOP/s, which is "
+        f"{rate / peak:.0%} of the core's peak.",
         table(header, rows),
-        _use_of_the_core(bench, ours, occupancy),
     )
-
-
-def _use_of_the_core(bench: Bench, arrival: Arrival, block_occupancy: float) -> str:
-    run = bench.revival.problem()
-    program, method = generate(run.system.potential, run.system.mass), Finco(run)
-    operations, peak = arithmetic.operations_a_step(program), arithmetic.peak_rate()
-    rate = operations * arrival.steps * BLOCK / arrival.seconds
-    packed, scalar, registers = arithmetic.multiply_add_instructions(program)
-    run_occupancy = _occupancy(
-        method.model.setting.integrator, lambda: method.solve(run.output.times, run_in_process)
-    )
-    rows = [
-        ("Operations a step", f"{operations:,}"),
-        ("Kernel's rate", f"{rate / 1e9:.1f} GFLOP/s"),
-        ("Core's peak multiply-add rate", f"{peak / 1e9:.1f} GFLOP/s"),
-        ("Share of the peak", f"**{rate / peak:.0%}**"),
-        ("Packed multiply-adds in the assembly", f"{packed} ({registers})"),
-        ("Scalar multiply-adds in the assembly", scalar),
-        (f"Occupancy of the {LANES} lanes, in a block", f"{block_occupancy:.1%}"),
-        (f"Occupancy in a whole run at {bench.periods} periods", f"{run_occupancy:.1%}"),
-    ]
-    return table(["Use of the core", ""], rows)
-
-
-def _occupancy(integrator: Integrator, work: Callable[[], object]) -> float:
-    before = integrator.steps
-    with arithmetic.counting_expansions(integrator) as calls:
-        work()
-    return (integrator.steps - before) / (LANES * calls[0])

@@ -6,7 +6,7 @@ from benchmarks.bench import IDLE, Bench
 from benchmarks.growth import likely_tolerance
 from benchmarks.markdown import section, table
 
-SHORTEST_SECONDS, AIMED_SECONDS = 30.0, 45.0
+SHORTEST_SECONDS, AIMED_SECONDS = 12.0, 18.0
 
 
 def report(bench: Bench) -> str:
