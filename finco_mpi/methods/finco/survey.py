@@ -20,6 +20,7 @@ ROOT_SIDE = 0.35  # in widths 1/√γ of the packet
 MOST_LEVELS = 30
 BATCH_PROBES = 16_000  # enough to outweigh the fixed cost of a call
 COARSE_LEVELS = 4  # whose probes are too far apart to be worth a chart
+BUSY_LEVEL = 1500  # probes: the flights still to come would then cost more than an atlas
 PATIENCE = 200  # probes a period and squared e-fold: several times what regular motion needs
 
 
@@ -48,9 +49,9 @@ def survey(
     periods = plane.times * plane.flow.integrator.scales.frequency / tau
     patience, unresolved = PATIENCE * plane.depth**2 * (4 + periods), np.zeros(len(plane.times))
     for level in range(MOST_LEVELS):
-        if level == COARSE_LEVELS:
-            plane = plane.with_atlas(tiles.centre)
         waiting = tiles.schedule.sum(axis=0)[: len(plane.times)]
+        if level >= COARSE_LEVELS and waiting.sum() > BUSY_LEVEL:
+            plane = plane.with_atlas(tiles.centre)
         probes += waiting
         last = (probes + 4 * waiting > np.minimum(budget, patience)) | (level == MOST_LEVELS - 1)
         cut_short |= (probes + 4 * waiting > budget) & (waiting > 0)
