@@ -9,8 +9,9 @@ import numpy as np
 
 from finco_mpi.problem.initial import Eigenstate
 from finco_mpi.problem.model import Gaussian, InitialState, Output, Run, System
+from finco_mpi.runfile.parameters import read_parameters
 from finco_mpi.runfile.section import Section
-from finco_mpi.runfile.system import read_coordinates, read_parameters
+from finco_mpi.runfile.system import read_coordinates
 from finco_mpi.runfile.tables import table_keys
 from finco_mpi.symbolic.expression import Expression
 from finco_mpi.symbolic.formula import variable_names
@@ -49,7 +50,7 @@ def with_formulas_as_text(mapping: Any) -> Any:
         if _holds_function(given):
             keys = Section(mapping).section("system")
             parameters = dict(keys.section("parameters").values)
-            groups = read_coordinates(keys, read_parameters(keys.section("parameters")))
+            groups = read_coordinates(keys, read_parameters(keys))
             text = _as_text(given, [name for group in groups for name in group], parameters, key)
             mapping = _with(_with(mapping, key, text), "system.parameters", parameters)
     return mapping

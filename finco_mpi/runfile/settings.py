@@ -10,9 +10,10 @@ from finco_mpi.problem.regularity import check_potential
 from finco_mpi.problem.table_error import check_on_tables, with_tables_fitted
 from finco_mpi.runfile.initial import read_initial
 from finco_mpi.runfile.output import check_size, read_output
+from finco_mpi.runfile.parameters import warn_of_wavelengths
 from finco_mpi.runfile.resolved import with_formulas_as_text
 from finco_mpi.runfile.section import Section
-from finco_mpi.runfile.system import read_system, warn_of_wavelengths
+from finco_mpi.runfile.system import read_system
 from finco_mpi.symbolic.units import ENERGY, TIME, Dimension
 
 METHODS = ("finco", "split-operator", "herman-kluk", "root-search", "continuation")

@@ -1,9 +1,7 @@
 """The keys of [system]."""
 
-import logging
 import re
 from collections import Counter
-from collections.abc import Callable
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -14,16 +12,14 @@ from finco_mpi import limits
 from finco_mpi.errors import InputError
 from finco_mpi.problem.system import System
 from finco_mpi.problem.tables import Table
-from finco_mpi.runfile.section import Section, checked_quantity
+from finco_mpi.runfile.parameters import constants_for, read_parameters, with_conversions
+from finco_mpi.runfile.section import Section
 from finco_mpi.runfile.tables import read_table
-from finco_mpi.symbolic.formula import Scope, names_in, parameter_for, plain_quantity
-from finco_mpi.symbolic.reader import Misread
+from finco_mpi.symbolic.formula import parameter_for
 from finco_mpi.symbolic.spelling import plain, quoted
 from finco_mpi.symbolic.tokens import NAME, is_name
 from finco_mpi.symbolic.units import INERTIA, LENGTH, MASS, NUMBER, Dimension, Quantity
 
-log = logging.getLogger(__name__)
-BLUEST = 1800.0  # bohr, about 100 nm: a shorter length is hardly a laser's wavelength
 ASYMMETRY = 1e-9  # relative: more is no rounding error
 
 
@@ -32,7 +28,7 @@ def read_system(keys: Section, starts: Section, folder: Path) -> tuple[System, f
 
     `starts` is [initial], whose q0 may show that a coordinate is an angle.
     """
-    parameters = read_parameters(keys.section("parameters"))
+    parameters = read_parameters(keys)
     groups = read_coordinates(keys, parameters)
     coordinates, sizes = tuple(name for group in groups for name in group), [*map(len, groups)]
     tables = {
@@ -40,21 +36,13 @@ def read_system(keys: Section, starts: Section, folder: Path) -> tuple[System, f
         for name in keys.section("tables").values
     }
     _check_names(coordinates, parameters, tables)
-    hbar = (
-        keys.within(_constants_for(keys.get("hbar"), "system.hbar", parameters)).quantity("hbar")
-        if "hbar" in keys
-        else Quantity(1)
-    )
+    hbar = _early(keys, "hbar", parameters).quantity("hbar") if "hbar" in keys else Quantity(1)
     if hbar.dimension or not hbar > 0:
         raise keys.error("hbar", "must be a positive number without units, as the others then are.")
     if "hbar" in keys and not parameter_for("hbar", parameters):
         parameters["hbar"] = hbar
-    masses, places = (
-        table.within(_constants_for(table.get(name, 1), table.key(name), parameters)).each(
-            name, sizes, 1.0
-        )
-        for table, name in ((keys, "mass"), (starts, "q0"))
-    )
+    masses = _early(keys, "mass", parameters).each("mass", sizes, 1.0)
+    places = _early(starts, "q0", parameters).each("q0", sizes, 0.0)
     kinds = [_kind(mass, place) for mass, place in zip(masses, places, strict=True)]
     first, *others = (
         mass.positive("mass", INERTIA * kind**-2) / hbar
@@ -69,7 +57,7 @@ def read_system(keys: Section, starts: Section, folder: Path) -> tuple[System, f
         tables=tables,
         angles=tuple(name for name, kind in zip(coordinates, kinds, strict=True) if kind == NUMBER),
     )
-    system = _with_conversions(system)
+    system = with_conversions(system)
     _check_symmetry(system)
     domain = keys.within(system.scope).section("domain").interval(kinds[0], open_ended=True)
     if domain != system.domain or hbar != 1:
@@ -77,17 +65,9 @@ def read_system(keys: Section, starts: Section, folder: Path) -> tuple[System, f
     return system, float(hbar), sizes
 
 
-def warn_of_wavelengths(system: System, packet_width: float) -> None:
-    """Of a parameter that stayed a length, although it looks like the colour of a laser."""
-    texts = plain(str([system.formula, *system.parameters.values()])).replace(" ", "")
-    for name, value in system.parameters.items():
-        is_length = isinstance(value, Quantity) and value.dimension == LENGTH
-        if is_length and value > max(BLUEST, 100 * packet_width) and f"photon({name})" not in texts:
-            log.warning(
-                "warning: system.parameters.%s is read as a length of %.5g bohr. "
-                "For the frequency of that light write photon(%s).",
-                *(name, value, name),
-            )
+def _early(keys: Section, name: str, parameters: dict[str, Any]) -> Section:
+    """For a key that is read before the system stands."""
+    return keys.within(constants_for(keys.values.get(name), keys.key(name), parameters))
 
 
 def over_hbar(formula: Any, hbar: float) -> Any:
@@ -95,63 +75,6 @@ def over_hbar(formula: Any, hbar: float) -> Any:
     if isinstance(formula, tuple):
         return tuple(over_hbar(entry, hbar) for entry in formula)
     return formula if hbar == 1 else f"({formula.rstrip('; ')}) / {float(hbar)!r}"
-
-
-def read_parameters(keys: Section) -> dict[str, Any]:
-    parameters: dict[str, Any] = {}
-    names = [*map(plain, keys.values), "hbar"]
-    for written, given in keys.values.items():
-        name = plain(written)
-        if not is_name(name):
-            complaint = "is not a name. Use letters, digits and _, and start with a letter"
-        elif name in parameters:
-            complaint = "is defined twice, in letters that look alike. Remove one"
-        else:
-            others = {other: None for other in names if other != name}
-            parameters[name] = _parameter(given, keys.key(written), others)
-            continue
-        raise InputError(f"{keys.path}: {quoted(written)} {complaint}.")
-    return parameters
-
-
-def _parameter(given: Any, key: str, others: dict[str, None]) -> Any:
-    """A Quantity, a formula that uses other names, or a tuple of these."""
-    if isinstance(given, list | tuple | range | np.ndarray):
-        if not 0 < len(given) <= limits.LIST_VALUES:
-            raise InputError(f"{key}: has {len(given):,} values. Give 1 to {limits.LIST_VALUES:,}.")
-        return tuple(_parameter(item, key, others) for item in given)
-    if isinstance(given, str) and plain_quantity(given, key, others) is not None:
-        if (word := given.split()[-1]) in others and word != "hbar":
-            log.warning(
-                "warning: %s: '%s' is read as a unit. For the parameter write *.", key, word
-            )
-    elif isinstance(given, str):
-        if any(parameter_for(word, others) for word in names_in(given, key)):
-            return given
-        try:
-            return _parameter(Scope({}, ()).constants(given, key), key, others)
-        except InputError:
-            return given  # it may use coordinates or tables, and is checked among them
-    return checked_quantity(given, key, None)
-
-
-def _constants_for(given: Any, key: str, parameters: dict[str, Any]) -> Scope:
-    """Only the parameters that a value uses, since others may need the coordinates."""
-    needed: dict[str, Any] = {}
-    waiting = [given]
-    while waiting:
-        for word in _words(waiting.pop(), key, parameters):
-            if (name := parameter_for(word, parameters)) and name not in needed:
-                needed[name] = parameters[name]
-                waiting.append(parameters[name])
-    return Scope(needed, ())
-
-
-def _words(given: Any, key: str, parameters: dict[str, Any]) -> list[str]:
-    if isinstance(given, list | tuple):
-        return [word for item in given for word in _words(item, key, parameters)]
-    is_formula = isinstance(given, str) and plain_quantity(given, key, parameters) is None
-    return [*names_in(given, key)] if is_formula else []
 
 
 def read_coordinates(keys: Section, parameters: dict[str, Any]) -> list[list[str]]:
@@ -168,11 +91,7 @@ def _coordinates(item: Section, parameters: dict[str, Any]) -> list[str]:
         return [text]
     if not (match := re.fullmatch(rf"({NAME})\[0?:(.+)\]", text)):
         raise item.error("coordinates", 'is not a name. Write "r", or "y[0:20]" for 20 of them.')
-    count = Section(
-        {"coordinates": match[2]},
-        "system",
-        _constants_for(match[2], "system.coordinates", parameters),
-    )
+    count = _early(Section({"coordinates": match[2]}, "system"), "coordinates", parameters)
     return [f"{match[1]}[{i}]" for i in range(count.count("coordinates", 1, limits.COORDINATES))]
 
 
@@ -225,37 +144,12 @@ def _potential(keys: Section) -> Any:
     return rows
 
 
-def _with_conversions(system: System) -> System:
-    """Converts wavelengths and intensities, where the formula leaves them one meaning."""
-    while True:
-        try:
-            _ = system.matrix
-        except Misread as error:
-            changes = {
-                name: value
-                for name, value in error.reading.parameters.items()
-                if isinstance(system.parameters[name], Quantity)
-            }
-            if not changes:
-                raise InputError(str(error)) from None
-            for name, value in changes.items():
-                log.info(
-                    "system.parameters.%s stands for %s, %.6g in atomic units.",
-                    name,
-                    error.reading.meaning,
-                    value,
-                )
-            system = replace(system, parameters={**system.parameters, **changes})
-        else:
-            return system
-
-
 def _check_symmetry(system: System) -> None:
     """By value, since one coupling may be written in two ways."""
     spread = np.geomspace(1e-3, 1e6, 400)
     values = np.append(spread, -spread)
-    shuffled: Callable[[Any], Any] = np.random.default_rng(0).permutation
-    point = {"x": values} | {name: abs(shuffled(values)) for name in ("t", *system.variables[1:])}
+    others = enumerate(("t", *system.variables[1:]), 1)
+    point = {"x": values} | {name: abs(np.roll(values, 37 * turn)) for turn, name in others}
     for i, row in enumerate(system.matrix):
         for j, entry in enumerate(row[:i]):
             a, b = entry.evaluate(point), system.matrix[j][i].evaluate(point)

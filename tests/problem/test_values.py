@@ -66,6 +66,11 @@ def test_a_number_and_a_letter_is_a_unit_even_beside_a_parameter_of_that_name():
     assert changed("initial.q0=1e-10 m").initial.position == pytest.approx(1e-10 / BOHR)
 
 
+def test_a_coordinate_may_bear_the_name_of_a_unit():
+    run = changed("system={coordinates='s', potential='y^2', parameters={y='2*s'}}")
+    assert run.system.potential(3) == 36
+
+
 def test_sigma_is_the_standard_deviation_of_the_density():
     x = np.linspace(-4, 6, 2001)
     density = abs(changed("initial.sigma=0.3").initial.psi(x)) ** 2

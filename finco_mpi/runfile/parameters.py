@@ -1,0 +1,118 @@
+"""The keys of system.parameters."""
+
+import logging
+import re
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from finco_mpi import limits
+from finco_mpi.errors import InputError
+from finco_mpi.problem.system import System
+from finco_mpi.runfile.section import Section, checked_quantity
+from finco_mpi.symbolic.formula import Scope, names_in, parameter_for, plain_quantity
+from finco_mpi.symbolic.reader import Misread
+from finco_mpi.symbolic.spelling import plain, quoted
+from finco_mpi.symbolic.tokens import NAME, is_name
+from finco_mpi.symbolic.units import LENGTH, Quantity
+
+log = logging.getLogger(__name__)
+BLUEST = 1800.0  # bohr, about 100 nm: a shorter length is hardly a laser's wavelength
+
+
+def read_parameters(system: Section) -> dict[str, Any]:
+    keys = system.section("parameters")
+    parameters: dict[str, Any] = {}
+    coordinates = re.findall(NAME, plain(str(system.get("coordinates", "x"))))
+    names = [*map(plain, keys.values), *coordinates, "hbar"]
+    for written, given in keys.values.items():
+        name = plain(written)
+        if not is_name(name):
+            complaint = "is not a name. Use letters, digits and _, and start with a letter"
+        elif name in parameters:
+            complaint = "is defined twice, in letters that look alike. Remove one"
+        else:
+            others = {other: None for other in names if other != name}
+            parameters[name] = _parameter(given, keys.key(written), others)
+            continue
+        raise InputError(f"{keys.path}: {quoted(written)} {complaint}.")
+    return parameters
+
+
+def _parameter(given: Any, key: str, others: dict[str, None]) -> Any:
+    """A Quantity, a formula that uses other names, or a tuple of these."""
+    if isinstance(given, list | tuple | range | np.ndarray):
+        if not 0 < len(given) <= limits.LIST_VALUES:
+            raise InputError(f"{key}: has {len(given):,} values. Give 1 to {limits.LIST_VALUES:,}.")
+        return tuple(_parameter(item, key, others) for item in given)
+    if isinstance(given, str) and plain_quantity(given, key, others) is not None:
+        if (word := given.split()[-1]) in others and word != "hbar":
+            log.warning(
+                "warning: %s: '%s' is read as a unit. For the parameter write *.", key, word
+            )
+    elif isinstance(given, str):
+        if any(parameter_for(word, others) for word in names_in(given, key)):
+            return given
+        try:
+            return _parameter(Scope({}, ()).constants(given, key), key, others)
+        except InputError:
+            return given  # it may use coordinates or tables, and is checked among them
+    return checked_quantity(given, key, None)
+
+
+def constants_for(given: Any, key: str, parameters: dict[str, Any]) -> Scope:
+    """Only the parameters that a value uses, since others may need the coordinates."""
+    needed: dict[str, Any] = {}
+    waiting = [given]
+    while waiting:
+        for word in _words(waiting.pop(), key, parameters):
+            if (name := parameter_for(word, parameters)) and name not in needed:
+                needed[name] = parameters[name]
+                waiting.append(parameters[name])
+    return Scope(needed, ())
+
+
+def _words(given: Any, key: str, parameters: dict[str, Any]) -> list[str]:
+    if isinstance(given, list | tuple):
+        return [word for item in given for word in _words(item, key, parameters)]
+    is_formula = isinstance(given, str) and plain_quantity(given, key, parameters) is None
+    return [*names_in(given, key)] if is_formula else []
+
+
+def with_conversions(system: System) -> System:
+    """Converts wavelengths and intensities, where the formula leaves them one meaning."""
+    while True:
+        try:
+            _ = system.matrix
+        except Misread as error:
+            changes = {
+                name: value
+                for name, value in error.reading.parameters.items()
+                if isinstance(system.parameters[name], Quantity)
+            }
+            if not changes:
+                raise InputError(str(error)) from None
+            for name, value in changes.items():
+                log.info(
+                    "system.parameters.%s stands for %s, %.6g in atomic units.",
+                    name,
+                    error.reading.meaning,
+                    value,
+                )
+            system = replace(system, parameters={**system.parameters, **changes})
+        else:
+            return system
+
+
+def warn_of_wavelengths(system: System, packet_width: float) -> None:
+    """Of a parameter that stayed a length, although it looks like the colour of a laser."""
+    texts = plain(str([system.formula, *system.parameters.values()])).replace(" ", "")
+    for name, value in system.parameters.items():
+        is_length = isinstance(value, Quantity) and value.dimension == LENGTH
+        if is_length and value > max(BLUEST, 100 * packet_width) and f"photon({name})" not in texts:
+            log.warning(
+                "warning: system.parameters.%s is read as a length of %.5g bohr. "
+                "For the frequency of that light write photon(%s).",
+                *(name, value, name),
+            )
