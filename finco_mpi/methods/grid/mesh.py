@@ -11,7 +11,6 @@ from finco_mpi.methods.grid.box import integral
 from finco_mpi.methods.grid.cuts import Cut
 from finco_mpi.problem.model import InitialState
 
-MOST_LEVELS = 3200  # points times surfaces; a stop must wait for their diagonalisation
 _ELEMENT_PHASE = 1.15 * DEGREE  # radians of the fastest part; the bulk is then exact to rounding
 _SCAN_POINTS = 2**13
 _SPLITS = 16  # halvings of an element at most, beyond which rounding spoils the levels
@@ -28,10 +27,11 @@ class Mesher:
     depth: float  # its kinetic energy, away from any core
     fineness: float  # a factor on the density of points
     tolerance: float  # the amplitude that one element may get wrong
+    most_levels: int  # points times surfaces
 
     def axis(self, box: tuple[float, float], spots: Reals) -> ElementAxis | None:
         """None if that takes too many points. Thin `spots` get an edge, and so a node."""
-        most = MOST_LEVELS // (DEGREE * self.cut.system.surfaces)
+        most = self.most_levels // (DEGREE * self.cut.system.surfaces)
         x, phase = self._phase(*box)
         if not phase[-1] / _ELEMENT_PHASE < most:
             return None

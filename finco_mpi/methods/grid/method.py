@@ -95,14 +95,15 @@ class SplitOperator:
         system, times = self.run.system, planner.times
         plan = planner.plan(effort)
         budget = max(_AFFORDABLE, 10 * plan.cost(system, times))
-        result, errors = None, np.full(len(times), inf)
+        result, errors, may_retry = None, np.full(len(times), inf), True
         for number in count(1):
-            limit = _OVERSTRAINED if 8 * plan.cost(system, times) < budget else inf
+            limit = _OVERSTRAINED if may_retry and self._fits(plan, times, budget / 8) else inf
             latest = self._pass(plan, times, number, run_stage, limit)
             # Two grids that are both too small may agree, so such a pass counts for nothing.
             if latest.strain > limit:
-                effort = _relieved(effort, latest)
-                plan = planner.plan(effort)
+                relieved = planner.plan(better := _relieved(effort, latest))
+                if may_retry := self._fits(relieved, times, budget):
+                    effort, plan = better, relieved
                 continue
             if result is not None:
                 errors = np.maximum(self._distance(result, latest), latest.strain)

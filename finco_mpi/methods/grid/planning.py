@@ -24,6 +24,8 @@ _TAIL_ENERGY = 3.0  # times the bulk's: a fainter tail far up a wall would set t
 _CEILING = 1e6  # times the highest kinetic energy
 _MESH_TOLERANCE = 1e-4  # the loosest, since a thin barrier costs only a few elements
 _EXACT_IN_TIME = 5.0  # times the cost of split steps, which take more passes to converge
+_MOST_LEVELS = 3200  # a stop must wait for their diagonalisation
+_MOST_FIRST_LEVELS = 1900  # which leaves room for a finer pass
 _FEWEST_POINTS = 16
 
 
@@ -153,7 +155,8 @@ class Planner:
             return even, None
         fineness *= effort.resolutions[0]
         tolerance = min(effort.faint, _MESH_TOLERANCE) / 10**effort.level
-        mesher = Mesher(first.cut, initial, first.energy, first.depth, fineness, tolerance)
+        most = _MOST_LEVELS if effort.level else _MOST_FIRST_LEVELS
+        mesher = Mesher(first.cut, initial, first.energy, first.depth, fineness, tolerance, most)
         if (axis := mesher.axis(first.box, np.median(self.extents[0].spots, axis=1))) is None:
             return even, None
         ceiling = first.energy + _CEILING * first.depth * fineness

@@ -27,8 +27,9 @@ from finco_mpi.work import Frame, RunStage, Share, Stage, Table, Tally
 BLOCK = 256  # points of each of a tile's two replicas
 _FEW_COORDINATES = 8  # with more, a tile is smaller, to stay short
 FIRST_BLOCKS = 2  # of each replica
-EASING = 3.0  # of sampling.tolerance, since Monte Carlo pays ninefold for a third of the error
+EASING = 4.0  # of sampling.tolerance, since half the error takes four times the trajectories
 PATIENCE = 600.0  # nominal seconds of one core, unless sampling.max_trajectories is given
+_SLACK = 2.0  # for the worst times of a group that is good enough on average
 _STEP_COST = 1e-6  # nominal seconds for each coordinate, in one step of one trajectory
 _PAIR_COST = 4e-7  # for one trajectory, at each point of the density
 _GROUP_VALUES = 2**16  # of one replica's sums
@@ -79,6 +80,8 @@ class SobolHermanKluk:
             # Noise may hide the method's own error, which does not shrink with time.
             own_errors = np.maximum.accumulate([verdict.own_error(own) for own in signs])
             enough = EASING * np.array([enough_sampling(self.run, own) for own in own_errors])
+            if np.mean((found["sampling_error"] / enough) ** 2) < 1:
+                enough *= _SLACK
             # A time whose error would still call for a warning is not worth the wait.
             hopeful = found["sampling_error"] * np.sqrt(blocks / most) < trust.WARN_ABOVE
             wanted = np.flatnonzero((found["sampling_error"] > enough) & hopeful & (blocks == goal))

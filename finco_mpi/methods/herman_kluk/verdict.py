@@ -23,7 +23,8 @@ _NORM_COORDINATES = 4  # with more, two trajectories hardly ever overlap
 #: As `trust.SIGNS`.
 SIGNS = trust.SIGNS | {
     "sampling_error": (1.0, "the sum over trajectories has not converged"),
-    "width_error": (1.0, "it depends on the width of the frozen Gaussians"),
+    "norm_drift": (4.0, "the norm is not conserved"),
+    "width_error": (0.7, "it depends on the width of the frozen Gaussians"),
     "dropped_weight": (0.5, "chaotic or escaping trajectories carry much of the packet"),
 }
 
