@@ -10,8 +10,8 @@ from scoring import print_header, print_row
 
 import finco_mpi
 
-COUPLINGS = (0.01, 0.03, 0.06, 0.12)  # the force on the mode for each unit of stretch
-PERIODS = (1, 2, 4, 6)
+COUPLINGS = (0.02, 0.05, 0.1)  # the force on the mode for each unit of stretch
+PERIODS = (1, 2, 4)
 BOND_AND_MODE = """
 [system]
 coordinates = ["x", "y"]
@@ -34,7 +34,11 @@ def scores(coupling: float) -> dict[str, np.ndarray]:
         for settings in (
             ["method.name=split-operator"],
             [],
-            ["method.name=herman-kluk", "output.quantities=['projection']"],
+            [
+                "method.name=herman-kluk",
+                "output.quantities=['projection']",
+                "sampling.tolerance=0.01",
+            ],
         )
     )
 

@@ -112,4 +112,9 @@ class Scattering:
         dressing = self.routes[1].dressing
         unknown = max(unknown, dressing.mean(~dressing.known) ** 2)
         start = sqrt(unrest(self.modes, self.barrier)[0])
-        return signs | {"recoil": recoil, "near_top": sqrt(unknown), "unrest": start}
+        return signs | {
+            "barrier_change": dressing.mean(abs(dressing.exponent) ** 2),
+            "recoil": recoil,
+            "near_top": sqrt(unknown),
+            "unrest": start,
+        }

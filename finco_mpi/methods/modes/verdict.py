@@ -22,7 +22,8 @@ SIGNS = {name: (factor, f"{cause}. {GRID}") for name, (factor, cause) in trust.S
     "norm_drift": (2.0, f"the norm is not conserved. {HERMAN_KLUK}"),
     "cutoff_error": (1.3, f"it is unclear which trajectories should count. {HERMAN_KLUK}"),
     "failed_weight": (1.0, f"trajectories that matter were not found. {HERMAN_KLUK}"),
-    "recoil": (0.5, f"the barrier excites the modes, and the packet's recoil is left out. {GRID}"),
+    "recoil": (1.4, f"the barrier excites the modes, and the packet's recoil is left out. {GRID}"),
+    "barrier_change": (0.04, f"the modes change the barrier too much. {GRID}"),
     "near_top": (1.0, f"the modes' effect is unknown at energies near the barrier's top. {GRID}"),
     "unrest": (1.0, f"the modes do not start quite in their ground state. {GRID}"),
 }

@@ -82,10 +82,10 @@ class CarriedFlow(Flow):
         A cheap flight without tangents first leaves out those that `matters` rejects.
         """
         modes = self.flight.modes
-        starts, place = np.unique(rows, return_inverse=True)
+        starts, place = np.unique(q0[rows], return_inverse=True)
         size = 1 + SWARM_ENTRIES // (len(modes) + 1) ** 2
         for first in range(0, len(starts), size):
-            x0 = q0[starts[first : first + size]]
+            x0 = starts[first : first + size]
             pairs = np.flatnonzero((place >= first) & (place < first + size))
             own = place[pairs] - first
             still = np.zeros((len(x0), len(modes)), complex)
