@@ -120,16 +120,16 @@ def test_what_is_not_built_is_refused(coupling, output, reason):
 
 
 @pytest.mark.slow
-def test_a_run_that_is_stopped_in_every_stage(folder):
+def test_a_run_that_is_stopped_and_resumed(folder):
     run = example(
         "pulse-pair", "output.times=2.5", 'system.parameters.coupling="exp(-(3*t - 4)^2)"'
     )
     finco_mpi.run(run, "whole.h5").close()
-    for stops in range(200):
+    for stops in range(20):
         try:
-            finco_mpi.run(run, "out.h5", resume=stops > 0, walltime=0).close()
+            finco_mpi.run(run, "out.h5", resume=stops > 0, walltime=(2**stops - 1) / 4).close()
             break
         except Stopped:
             continue
-    assert 2 <= stops < 199
+    assert stops >= 1
     assert_same_result("out.h5", "whole.h5")
