@@ -59,9 +59,11 @@ class Tape(NamedTuple):
     factors: Complexes  # of the terms. They stay out of the code, so a scan compiles once
     kernel: int = 0  # the address of the machine code that runs it
 
-    def linked(self) -> "Tape":
-        example = np.zeros(1), self, ORDER
-        if len(self.terms) > SHORT_TAPE:
+    def linked(self, patience: int = 1) -> "Tape":
+        """With `patience`, a tape so many times as long as a short one is still compiled."""
+        example, run = (np.zeros(1), self, ORDER), self.instructions[slice(*self.blocks[[0, -1]])]
+        sums = run[run["operation"] <= Operation.INTEGRAL]
+        if np.sum(sums["b"] - sums["a"]) > patience * SHORT_TAPE:
             return self._replace(kernel=_run_any.address(*example))
         outline = map(Known.of, (self.instructions, self.terms, self.blocks))
         return self._replace(kernel=_run_known.address(*example, *outline))

@@ -23,7 +23,7 @@ def factored(root: Expression) -> Expression:
         new[node] = node if args == list(node.args) else _applied(node, args)
         if not _is_linear(node):
             continue
-        parts = [terms.pop(arg, None) or [(1, new[arg])] for arg in node.args]
+        parts = [terms.pop(arg, [(1, new[arg])]) for arg in node.args]
         if node.op == "add":
             whole = parts[0] + parts[1]
         else:

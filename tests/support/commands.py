@@ -133,7 +133,9 @@ def assert_same_result(path, expected_path):
 
 
 def assert_equal_results(result, expected):
-    assert abs(result.psi[:] - expected.psi[:]).max() < 1e-10
+    assert result.arrays.keys() == expected.arrays.keys()
+    for name, values in result.arrays.items():
+        assert abs(values[:] - expected.arrays[name][:]).max() < 1e-10, name
     assert result.trajectory_count.tolist() == expected.trajectory_count.tolist()
     assert result.warnings == expected.warnings
     assert result.tables.keys() == expected.tables.keys()

@@ -53,9 +53,12 @@ class Model:
 
 
 def consecutive(times: Reals, most: int, *measures: Reals) -> list[Reals]:
-    """Groups of at most so many times, within which no measure changes by 1."""
-    firsts, table = [0], np.column_stack(measures)
-    for index, row in enumerate(table):
-        if index - firsts[-1] == most or not abs(row - table[firsts[-1]]).max() < 1:
-            firsts.append(index)
-    return [group for group in np.split(times, firsts[1:]) if len(group)]
+    """Groups of at most so many times, within which no measure changes by 1.
+
+    They are counted from the end, so that the one left over is early, and cheap.
+    """
+    ends, table = [len(times)], np.column_stack(measures)
+    for index in reversed(range(len(times))):
+        if ends[-1] - index > most or not abs(table[index] - table[ends[-1] - 1]).max() < 1:
+            ends.append(index + 1)
+    return [group for group in np.split(times, ends[:0:-1]) if len(group)]

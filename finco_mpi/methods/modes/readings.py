@@ -38,11 +38,11 @@ class Pinned:
     def fly(self, q0: Complexes, rows: Integers, frames: Integers) -> Iterator[Landed]:
         times = self.plane.times[frames]
         for pairs, _, ends in self.flow.carry(q0, rows, times, self.matters):
-            columns, doubts = self._read(q0[rows[pairs]], ends, times[pairs[0]])
+            columns, doubts = self._read(q0[rows[pairs]], ends)
             lost = {"modes_not_found": ~ends.found}
             yield Landed(pairs, ends, lost, columns, doubts, self._stored(ends))
 
-    def _read(self, x0: Complexes, ends: CarriedEnds, t: float) -> tuple[Complexes, Table]:
+    def _read(self, x0: Complexes, ends: CarriedEnds) -> tuple[Complexes, Table]:
         exponent = log_overlap(self.flow.flight.modes, ends, self.target)
         # Beside a caustic the expansion in the label fails, and shows it by its size.
         ends.burden = np.fmax(ends.burden, exponent.real)
@@ -83,7 +83,7 @@ class Returning(Pinned):
 
 @dataclass(frozen=True, eq=False)
 class Free(Pinned):
-    """A column for each state of a sample that covers the modes, and a last for the target."""
+    """At one time: a column for each state of a sample that covers the modes, then the target."""
 
     sample: Labels
 
@@ -91,10 +91,10 @@ class Free(Pinned):
     def columns(self) -> int:
         return len(self.sample.points) + 1
 
-    def _read(self, x0: Complexes, ends: CarriedEnds, t: float) -> tuple[Complexes, Table]:
+    def _read(self, x0: Complexes, ends: CarriedEnds) -> tuple[Complexes, Table]:
         labels = np.vstack([self.sample.points, self.target])
         neighbours = Neighbours(self.flow.flight.modes, ends)
-        skew = neighbours.skew(self.flow.flight, x0, t, labels)
+        skew = neighbours.skew(self.flow.flight, x0, self.plane.times[0], labels)
         shares = np.append(self.sample.log_shares, 0)
         columns = np.exp(neighbours.state.log_overlaps(labels) + skew + shares)
         ends.burden = np.log(np.linalg.norm(columns[:, :-1], axis=1))

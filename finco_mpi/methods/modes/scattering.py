@@ -113,7 +113,7 @@ class Scattering:
         unknown = max(unknown, dressing.mean(~dressing.known) ** 2)
         start = sqrt(unrest(self.modes, self.barrier)[0])
         return signs | {
-            "barrier_change": dressing.mean(abs(dressing.exponent) ** 2),
+            "barrier_change": dressing.mean((dressing.exponent * dressing.exponent.conj()).real),
             "recoil": recoil,
             "near_top": sqrt(unknown),
             "unrest": start,

@@ -127,7 +127,8 @@ class Sums:
             sums |= {"samples": count(part.frames), "trajectories": count(part.frames)}
             sums |= {f"dropped/{c}": count(part.frames[rows]) for c, rows in part.dropped.items()}
             tally.add(Share(sums | self._probabilities(part)))
-        nodes_asked = count(pairs(cells.schedule)[1], cells.order[pairs(cells.schedule)[0]] ** 2.0)
+        rows, frames = pairs(cells.schedule)
+        nodes_asked = count(frames, (cells.order[rows] ** 2).astype(float))
         tally.add(Share({"dropped/negligible": nodes_asked - tally.sums.get("samples", 0)}))
         for part in self._weigh(checked, finer=1):
             check = checked.check[part.cell[part.kept], None]
@@ -153,9 +154,7 @@ class Sums:
             )
         held: Reals = (abs(part.weights["phi"]) ** 2).sum(axis=1)
         held /= abs(part.landed.ends.xi_prime[kept]) ** 2 * part.area[kept]
-        unit = (
-            4 * np.pi * self.reading.plane.gamma
-        )  # the area of the plane of ξ that one state takes
+        unit = 4 * np.pi * self.reading.plane.gamma  # one state's area in the plane of ξ
         return {
             "kept_probability": count(part.frames[kept], np.asarray(unit * held)),
             "failed_probability": count(frames, unit * lost),

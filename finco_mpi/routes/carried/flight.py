@@ -17,7 +17,7 @@ STRAY = 25.0  # the remoteness at which a spur is given up: beyond any caustic t
 
 @dataclass(frozen=True, eq=False)
 class Stop:
-    """Some trajectories at one time: where they leave the spine, and where the spur ends."""
+    """Some trajectories, each at its time: where they leave the spine, and where the spur ends."""
 
     pairs: Integers  # which of the pairs of a trajectory and a time these are
     foot: Swarm
@@ -31,15 +31,20 @@ class Flight:
     gamma: float  # γ_f of the first coordinate
 
     def stops(self, start: Swarm, rows: Integers, times: Reals) -> Iterator[Stop]:
-        """Carry start[rows[i]] to times[i], one time after another. `start` is used up."""
+        """Carry start[rows[i]] to times[i]. `start` is used up.
+
+        All go to their first time together, then to their second, which keeps the lanes full.
+        """
         integrator, spine, has_tangents = self.modes.integrator, start, start.tangents.size > 0
         if self.guided:
             integrator.advance(spine, Leg.SETTLE, DEEPEST_CHANNEL / integrator.frequency)
         if has_tangents:
             self._follow_round_tangent(spine)
-        for t in np.unique(times):
-            pairs = np.flatnonzero(times == t)
-            foot = spine.take(rows[pairs])
+        order = np.lexsort((times, rows))
+        turns = np.arange(len(rows)) - np.searchsorted(rows[order], rows[order])
+        for turn in np.unique(turns):
+            pairs = order[turns == turn]
+            foot, t = spine.take(rows[pairs]), times[pairs]
             integrator.advance(foot, Leg.GUIDED if self.guided else Leg.STRAIGHT, t)
             spine.put(rows[pairs], foot)
             if has_tangents:

@@ -15,9 +15,7 @@ from finco_mpi.trajectories.integrator import Batch
 from finco_mpi.trajectories.several.integrator import Swarm
 from finco_mpi.trajectories.state import FORCE, PHASE, PZ, TIME, S, Status, Z
 
-STRIP = (
-    3.0  # radians of imaginary time. The modes grow without bound beyond, and no weight is there
-)
+STRIP = 3.0  # radians of imaginary time. Beyond, modes grow without bound and no weight lies
 SWARM_ENTRIES = 400_000  # of the matrices Ξ in flight at once: bounds a rank's memory
 
 
@@ -77,25 +75,28 @@ class CarriedFlow(Flow):
         times: Reals,
         matters: Callable[[CarriedEnds], Mask] | None = None,
     ) -> Iterator[tuple[Integers, CarriedEnds, CarriedEnds]]:
-        """The pairs (q0[rows[i]], times[i]), some of one time at once, with feet and ends.
+        """The pairs (q0[rows[i]], times[i]), some at once, with feet and ends.
 
         A cheap flight without tangents first leaves out those that `matters` rejects.
         """
         modes = self.flight.modes
-        starts, place = np.unique(q0[rows], return_inverse=True)
+        starts, place = np.unique(rows, return_inverse=True)
         size = 1 + SWARM_ENTRIES // (len(modes) + 1) ** 2
         for first in range(0, len(starts), size):
-            x0 = starts[first : first + size]
+            x0 = q0[starts[first : first + size]]
             pairs = np.flatnonzero((place >= first) & (place < first + size))
             own = place[pairs] - first
-            still = np.zeros((len(x0), len(modes)), complex)
-            curve = self.pin.curve(x0) if self.pin else Curve(still, still, np.ones(len(x0), bool))
+            shifts = self.pin.approach(x0) if self.pin else np.zeros((len(x0), len(modes)), complex)
             if matters and self.pin:
-                wanted = times[pairs] == self.pin.time
-                bare = modes.start(x0, curve.shifts, tangents=False)
+                wanted, rough = times[pairs] == self.pin.time, Curve.level(shifts)
+                bare = modes.start(x0, shifts, tangents=False)
                 for stop in self.flight.stops(bare, own, times[pairs]):
-                    wanted[stop.pairs] |= matters(self._seen(stop.end, curve, own[stop.pairs]))
-                pairs, own = pairs[wanted], own[wanted]
+                    wanted[stop.pairs] |= matters(self._seen(stop.end, rough, own[stop.pairs]))
+                used, own = np.unique(own[wanted], return_inverse=True)
+                pairs, x0, shifts = pairs[wanted], x0[used], shifts[used]
+            if not len(pairs):
+                continue
+            curve = self.pin.curve(x0, shifts) if self.pin else Curve.level(shifts)
             for stop in self._stops(x0, curve, own, times[pairs]):
                 along = own[stop.pairs]
                 foot, end = (self._seen(part, curve, along) for part in (stop.foot, stop.end))

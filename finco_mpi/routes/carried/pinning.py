@@ -26,6 +26,10 @@ class Curve:
     found: Mask
     stop: Stop | None = None  # the last flight
 
+    @classmethod
+    def level(cls, shifts: Complexes) -> "Curve":
+        return cls(shifts, np.zeros_like(shifts), np.ones(len(shifts), bool))
+
 
 @dataclass(frozen=True, eq=False)
 class Pin:
@@ -34,9 +38,9 @@ class Pin:
     label: Complexes
     tolerance: float  # of the label
 
-    def curve(self, x0: Complexes) -> Curve:
-        """Broyden's method comes near, and Newton's confirms."""
-        modes, shifts = self.flight.modes, self._approach(x0)
+    def curve(self, x0: Complexes, near: Complexes) -> Curve:
+        """By Newton's method, from the shifts that `approach` gives."""
+        modes, shifts = self.flight.modes, near.copy()
         stop = self.flight.to(modes.start(x0, shifts), self.time)
         slopes, found = np.zeros_like(shifts), np.zeros(len(x0), bool)
         rows, end = np.arange(len(x0)), stop.end
@@ -55,8 +59,8 @@ class Pin:
             stop.end.put(rows, end)
         return Curve(shifts, slopes, found, stop)
 
-    def _approach(self, x0: Complexes) -> Complexes:
-        """The best shifts that flights without tangents find."""
+    def approach(self, x0: Complexes) -> Complexes:
+        """The best shifts that Broyden's method finds, from flights without tangents."""
         shifts = np.zeros((len(x0), len(self.label)), complex)
         best, least = shifts.copy(), np.full(len(x0), np.inf)
         rows, inverse = np.arange(len(x0)), np.tile(self._central, (len(x0), 1, 1))

@@ -18,6 +18,7 @@ from finco_mpi.trajectories.steering import Control
 from finco_mpi.trajectories.stepper import GOAL, NOBODY, SEAT
 
 SPARE_TANGENTS = 1  # beyond one for each coordinate
+PATIENCE = 5  # for compiling: most terms here are linear, so reading the tape would cost the most
 LAXEST_PROBE = 1e-7  # keeps a step to 2.5 radians of any mode, as unwrapping the phase needs
 
 
@@ -87,8 +88,8 @@ class Integrator:
         carried = [*range(0, (2 * count + 2) * ROWS, ROWS), phase, *program.logarithms]
         self.table = Table(
             program.new_table(2 + 3 * count**2 + 2 * count * (count + SPARE_TANGENTS)),
-            program.tape._replace(blocks=program.tape.blocks[:2]).linked(),
-            program.tape._replace(blocks=program.tape.blocks[1:]).linked(),
+            program.tape._replace(blocks=program.tape.blocks[:2]).linked(PATIENCE),
+            program.tape._replace(blocks=program.tape.blocks[1:]).linked(PATIENCE),
             probe,
             units,
             np.array(program.exponents, np.int64),
