@@ -111,7 +111,13 @@ class Outlook:
         )
 
     def _has_legs(self, limits: Limits) -> bool:
-        channels, energy = self.channels, self.packet.energy
+        # Just at another surface's threshold there is no leg anywhere, but beside it there is.
+        offsets = (0, -1, 1) if self.run.system.surfaces > 1 else (0,)
+        energies = self.packet.energy + np.array(offsets) * self.packet.energy_spread
+        return any(self._has_legs_at(energy, limits) for energy in energies)
+
+    def _has_legs_at(self, energy: float, limits: Limits) -> bool:
+        channels = self.channels
         floor = channels.heights[:, 0]
         action = np.sqrt(2 * channels.mass * abs(energy - floor[1:])) * np.diff(channels.x)
         margin = BAND * self.packet.energy_spread

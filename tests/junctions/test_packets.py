@@ -99,7 +99,7 @@ def test_what_has_left_the_grid_still_counts():
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("p0", [6, 9.2], ids=["closed", "at the threshold"])
+@pytest.mark.parametrize("p0", [6, 8.92, 9.2], ids=["closed", "at the threshold", "just open"])
 def test_a_slow_packet_that_can_hardly_reach_the_upper_surface(p0):
     assert solve(crossing("0.004 * exp(-x^2)", p0, [2000 * 22 / p0])).errors.max() < 0.02
 

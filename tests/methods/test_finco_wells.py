@@ -94,7 +94,7 @@ def test_the_estimate_is_within_a_small_factor_of_the_error(name):
 
 
 def test_a_doubtful_well_is_summed_again_through_its_turning_points():
-    run = single_well("12 * (1 - exp(-0.2 * x))^2", {"q0": -2.5, "gamma": 0.8}, 2, (-6, 30))
+    run = single_well("12 * (1 - exp(-0.2 * x))^2", {"q0": -2, "gamma": 0.8}, 2, (-6, 30))
     plane = solve(run, build_method(run).method)
     assert plane.diagnostic("error_estimate")[0] > 0.05
     assert solve(run).errors.max() < min(0.05, plane.errors.max() / 2)
