@@ -5,6 +5,7 @@ import pytest
 from scipy.integrate import solve_ivp
 
 import finco_mpi
+from analysis.random_pulses import random_pulse
 from finco_mpi import InputError, make_run
 from finco_mpi.parallel.stopping import Stopped
 from tests.support.commands import assert_same_result
@@ -98,6 +99,15 @@ def test_before_the_pulse_the_result_is_that_of_one_surface():
     (frame,), (alone,) = solve(run).frames, solve(run.on_surface(0)).frames
     assert relative_errors(frame.psi[0], alone.psi) < 0.005
     assert not np.any(frame.psi[1])
+
+
+@pytest.mark.slow
+def test_the_little_that_a_whole_rabi_cycle_leaves_is_announced_as_uncertain():
+    result = finco_mpi.solve(make_run(random_pulse(309)[1]))
+    left, exact = result.psi[-1, 1], result.reference.psi[-1, 1]
+    error = np.linalg.norm(left - exact) / np.linalg.norm(exact)
+    assert error / 2 < result.diagnostics["error_estimate"][-1] < 2 * error
+    assert any("next to nothing" in message for _, message in result.warnings)
 
 
 def test_what_a_pulse_far_from_resonance_leaves_is_announced_as_uncertain():

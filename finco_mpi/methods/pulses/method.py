@@ -30,6 +30,8 @@ LEAST_STEPS = 200  # a pulse with sharp edges errs by one step
 STEP_PHASE = 0.7  # radians of the fastest beat in a step, which then errs by 4%
 STEP_AREA = 0.05  # radians of the strongest coupling in a step
 LEAKAGE = 1e-3  # of all that a surface is given: what the splines leave where it should cancel
+FEED = 0.5  # of the other surfaces' errors: what a whole Rabi cycle lifts and does not take back
+WHOLE_CYCLE = 2.0  # the norm that it lifts in all
 FLIGHT_SHARE = 0.8  # of the flights' estimates: the rest shows again in the norm
 
 
@@ -126,11 +128,14 @@ class Pulses:
         scales = np.where(norms > 0, norms, np.inf)
         for n, t in enumerate(times):
             norm = float(np.linalg.norm(norms[n]))
+            missed, given = (lifted.until(t, each) for each in (lifted.misses, lifted.sizes))
+            own = waves.errors[n] ** 2 + missed**2
+            fed = FEED * np.minimum(given / WHOLE_CYCLE, 1) * np.sqrt((own.sum() - own).clip(0))
             signs = {
                 "norm_drift": max(abs(norm - 1), (abs(norms[n] - kept[n]) / scales[n]).max()),
                 "flight_error": FLIGHT_SHARE * (waves.errors[n] / scales[n]).max(),
-                "expansion_residual": (lifted.until(t, lifted.misses) / scales[n]).max(),
-                "cancellation": LEAKAGE * (lifted.until(t, lifted.sizes) / scales[n]).max(),
+                "expansion_residual": (missed / scales[n]).max(),
+                "cancellation": (np.hypot(LEAKAGE * given, fed) / scales[n]).max(),
             }
             signs["error_estimate"], warnings = trust.verdict(signs)
             signs |= {"norm": norm, "gaussians": len(sources.terms)}
