@@ -41,6 +41,7 @@ class Probes:
         self.cells_off_real_energy = (abs(manifold.energy(centres).imag) / (side * slope))[
             rows
         ] - CORNER
+        self.energy_range = (CORNER * side * slope)[rows]
         # At a critical point of the energy the lag is nil, however fast it grows around it.
         flat = slope < 1.5 * side * abs(manifold.energy_bend(centres))
         self.blind = (flat & (tiles.parent_lag == NO_PARENT))[rows]
@@ -124,7 +125,10 @@ class Probes:
         margin, (low, high) = (3 + self.size / 2) / sqrt(self.plane.gamma), self.plane.window
         places = np.array([self.foot.q.real, self.end.q_f])
         outside = (places.min(axis=0) - margin > high) | (places.max(axis=0) + margin < low)
-        return np.asarray(outside & self.straight & ~self.blind & (self.foot.remoteness < 1))
+        outside &= self.straight & ~self.blind & (self.foot.remoteness < 1)
+        # A probe that has only just escaped says nothing of its neighbours, which may be bound.
+        kinetic = abs(self.foot.p) ** 2 / (2 * self.plane.flow.integrator.system.mass)
+        return np.asarray(outside & (kinetic > self.energy_range))
 
 
 def _least(remoteness: Reals, reach: Reals) -> Reals:
