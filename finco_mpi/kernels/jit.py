@@ -97,8 +97,23 @@ class Kernel:
 compiled = Kernel
 
 
+class Kept:
+    """An argument that goes unchanged to many calls, and so is taken apart only once."""
+
+    def __init__(self, value: Any) -> None:
+        self.value = value  # which owns the memory
+        self.words: list[int | float] = []
+        self.kind = _flatten(value, self.words)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Kept, (self.value,)
+
+
 def _flatten(value: Any, words: list[int | float]) -> Kind:
     """Append the machine words that stand for a value, and say how to read them."""
+    if isinstance(value, Kept):
+        words += value.words
+        return value.kind
     if isinstance(value, np.ndarray):
         if not value.flags.c_contiguous:
             raise ValueError("a kernel takes only C-contiguous arrays")

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass, replace
 from functools import lru_cache
-from math import inf, sqrt
+from math import inf, sqrt, tau
 from typing import Any
 
 import numpy as np
@@ -10,7 +10,7 @@ import numpy as np
 from finco_mpi.arrays import Complexes, Integers, Reals
 from finco_mpi.kernels.functions import polynomial
 from finco_mpi.kernels.jit import compiled, helper
-from finco_mpi.trajectories.charts import Charts, draw_charts
+from finco_mpi.trajectories.charts import SLOWEST, Charts, draw_charts
 from finco_mpi.trajectories.contours import follow_true_tangent
 from finco_mpi.trajectories.flow import EndPoints, Flow
 from finco_mpi.trajectories.folding import LOOP, add_loops
@@ -25,7 +25,6 @@ CHART_ERROR, LAST_STEPS_ERROR = 0.03, 0.03
 LAST_STEPS_TERMS = 8  # their error is not repeated with every loop, so they may be rough
 # In place of a chart's number. A slow orbit does not come round twice, so folding is no gain.
 NO_CHART, SLOW = -1, -2
-ROW = 2.0**26  # squares: more than any region spans, so that one number names a square
 
 
 class Atlas:
@@ -36,6 +35,7 @@ class Atlas:
         self.last_steps = Integrator(
             whole.system, whole.scales, LAST_STEPS_ERROR * tolerance, terms=LAST_STEPS_TERMS
         )
+        self.slowest = SLOWEST * tau / whole.scales.frequency
         self.numbers: dict[tuple[float, complex], int] = {}  # by side and centre
         self.charts: Any = None  # all so far. Its stations end in room for more
 
@@ -43,19 +43,26 @@ class Atlas:
         """For each q0, the first chart that is good until its latest time, and its place there."""
         found, places = np.full(len(q0), NO_CHART), np.zeros(len(q0), complex)
         left, origin = np.flatnonzero(np.isfinite(q0)), self.flow.manifold.centre
+        energy = self.flow.manifold.energy
         for side in SIDES / sqrt(self.flow.manifold.gamma):
             if not len(left):
                 break
             place = (q0[left] - origin) / side
             middle = np.floor(place.real) + 1j * np.floor(place.imag) + (0.5 + 0.5j)
-            _, first, square = np.unique(middle.real + ROW * middle.imag, True, True)
-            chart = self._numbers(side, origin + side * middle[first])[square]
+            # Neighbours come in runs, which spares most of the sorting.
+            is_new = np.append(True, middle[1:] != middle[:-1])
+            chart = self._numbers(side, origin + side * middle[is_new])[np.cumsum(is_new) - 1]
             error = self.charts.error[chart] + self.charts.drift[chart] * latest[left]
             good = error < CHART_ERROR * self.tolerance
             is_slow = 2 * self.charts.period[chart] > latest[left]
             found[left] = np.where(good, chart, np.where(is_slow, SLOW, NO_CHART))
             places[left] = place - middle
-            left = left[~good]
+            # Above a pilot that never came round, no smaller square would have a chart either.
+            going = ~good
+            if len(lost := np.flatnonzero(self.charts.period[chart] > self.slowest)):
+                own, pilot = energy(q0[left[lost]]), energy(origin + side * middle[lost])
+                going[lost] = own.real <= pilot.real
+            left = left[going]
         return found, places
 
     def look_up(self, charts: Integers, places: Complexes, rows: Integers, times: Reals) -> Batch:
@@ -72,12 +79,13 @@ class Atlas:
         return Batch(states, np.where(charts[rows] < 0, Status.OFF_SHEET, Status.ARRIVED))
 
     def _numbers(self, side: float, centres: Complexes) -> Integers:
-        if new := [centre for centre in centres.tolist() if (side, centre) not in self.numbers]:
+        keys = [(side, centre) for centre in centres.tolist()]
+        if new := [key for key in dict.fromkeys(keys) if key not in self.numbers]:
             with np.errstate(all="ignore"):
-                drawn = draw_charts(self.flow, self.last_steps, np.array(new), side)
+                drawn = draw_charts(self.flow, self.last_steps, np.array(new)[:, 1], side)
             self.charts = _joined(self.charts, drawn) if self.charts else drawn
-            self.numbers |= {(side, centre): i for i, centre in enumerate(new, len(self.numbers))}
-        return np.array([self.numbers[side, centre] for centre in centres.tolist()])
+            self.numbers |= {key: i for i, key in enumerate(new, len(self.numbers))}
+        return np.array([self.numbers[key] for key in keys])
 
 
 @dataclass(frozen=True, kw_only=True)

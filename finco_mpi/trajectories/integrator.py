@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from finco_mpi.arrays import Complexes, Integers
+from finco_mpi.kernels.jit import Kept
 from finco_mpi.kernels.lanes import LANES
 from finco_mpi.kernels.program import translate
 from finco_mpi.kernels.series import ORDER
@@ -55,6 +56,7 @@ class Integrator:
         self.series = Series(
             program.new_table(SPARE_ROWS), program.tape, *(np.array(r, np.int64) for r in rows)
         )
+        self._series = Kept(self.series)
 
     def start(
         self, q: ArrayLike, p: ArrayLike, curvature: ArrayLike, action: ArrayLike, time: float = 0.0
@@ -93,4 +95,4 @@ class Integrator:
         control = Control(leg.value, gamma, stray, metric, frequency, self.tolerance, self.terms)
         rounds = 1 + TERMS_A_CALL // len(self.series.tape.terms)
         while queue.following[0] < len(goals) or seats["row"].max() != NOBODY:
-            self.steps += step_batch(self.series, queue, control, rounds)
+            self.steps += step_batch(self._series, queue, control, rounds)

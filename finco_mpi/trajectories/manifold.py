@@ -5,7 +5,7 @@ from math import log, sqrt
 
 import numpy as np
 
-from finco_mpi.arrays import Complexes, Reals
+from finco_mpi.arrays import Complexes, Integers, Reals
 from finco_mpi.errors import InputError
 from finco_mpi.problem.initial import gaussian_state, normalised_state
 from finco_mpi.problem.model import Gaussian, InitialState, System
@@ -153,16 +153,16 @@ def _as_gaussians(system: System, initial: InitialState) -> list[Manifold]:
     ]
 
 
-def first_of_each(points: Complexes, radius: Reals) -> list[int]:
+def first_of_each(points: Complexes, radius: Reals) -> Integers:
     """Indices of the points that are not within their radius of an earlier one."""
     order = np.argsort(points.real, kind="stable")
     ordered, radius = points[order], radius[order]
-    start = np.searchsorted(ordered.real, ordered.real - radius)
-    return [
-        int(order[i])
-        for i in range(len(points))
-        if not np.any(abs(ordered[start[i] : i] - ordered[i]) < radius[i])
-    ]
+    before = np.arange(len(points)) - np.searchsorted(ordered.real, ordered.real - radius)
+    open_, is_first, back = np.arange(len(points)), np.ones(len(points), bool), 1
+    while len(open_ := open_[is_first[open_] & (before[open_] >= back)]):
+        is_first[open_] = ~(abs(ordered[open_ - back] - ordered[open_]) < radius[open_])
+        back += 1
+    return order[is_first]
 
 
 def _terms(psi: Expression) -> list[Expression]:
