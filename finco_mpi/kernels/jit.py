@@ -111,7 +111,10 @@ class Kept:
 
 def _flatten(value: Any, words: list[int | float]) -> Kind:
     """Append the machine words that stand for a value, and say how to read them."""
-    if isinstance(value, Kept):
+    if (kind := type(value)) is float or kind is int:  # the commonest, and so first
+        words.append(value)
+        return kind
+    if kind is Kept:
         words += value.words
         return value.kind
     if isinstance(value, np.ndarray):

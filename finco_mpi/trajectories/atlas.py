@@ -20,6 +20,7 @@ from finco_mpi.trajectories.state import PHASE, TIME, Leg, Status
 # Of the squares, in widths 1/√γ of the packet. Small ones are needed near a separatrix.
 # They are the survey's own, so that its later probes seldom need new charts.
 SIDES = 0.35 / 2 ** np.arange(1, 7)
+FEW_SQUARES = 12  # cost as much to draw as one, so their finer ones are drawn with them
 # In the tolerance of the sum. Both are last terms, which overstate the error tenfold or more.
 CHART_ERROR, LAST_STEPS_ERROR = 0.03, 0.03
 LAST_STEPS_TERMS = 8  # their error is not repeated with every loop, so they may be rough
@@ -35,6 +36,7 @@ class Atlas:
         self.last_steps = Integrator(
             whole.system, whole.scales, LAST_STEPS_ERROR * tolerance, terms=LAST_STEPS_TERMS
         )
+        self.sides = SIDES / sqrt(flow.manifold.gamma)
         self.slowest = SLOWEST * tau / whole.scales.frequency
         self.numbers: dict[tuple[float, complex], int] = {}  # by side and centre
         self.charts: Any = None  # all so far. Its stations end in room for more
@@ -42,25 +44,21 @@ class Atlas:
     def find(self, q0: Complexes, latest: Reals) -> tuple[Integers, Complexes]:
         """For each q0, the first chart that is good until its latest time, and its place there."""
         found, places = np.full(len(q0), NO_CHART), np.zeros(len(q0), complex)
-        left, origin = np.flatnonzero(np.isfinite(q0)), self.flow.manifold.centre
-        energy = self.flow.manifold.energy
-        for side in SIDES / sqrt(self.flow.manifold.gamma):
+        left, energy = np.flatnonzero(np.isfinite(q0)), self.flow.manifold.energy
+        for side in self.sides:
             if not len(left):
                 break
-            place = (q0[left] - origin) / side
-            middle = np.floor(place.real) + 1j * np.floor(place.imag) + (0.5 + 0.5j)
-            # Neighbours come in runs, which spares most of the sorting.
-            is_new = np.append(True, middle[1:] != middle[:-1])
-            chart = self._numbers(side, origin + side * middle[is_new])[np.cumsum(is_new) - 1]
+            centre = self._centres(q0[left], side)
+            chart = self._numbers(q0[left], centre, side)
             error = self.charts.error[chart] + self.charts.drift[chart] * latest[left]
             good = error < CHART_ERROR * self.tolerance
             is_slow = 2 * self.charts.period[chart] > latest[left]
             found[left] = np.where(good, chart, np.where(is_slow, SLOW, NO_CHART))
-            places[left] = place - middle
+            places[left] = (q0[left] - centre) / side
             # Above a pilot that never came round, no smaller square would have a chart either.
             going = ~good
             if len(lost := np.flatnonzero(self.charts.period[chart] > self.slowest)):
-                own, pilot = energy(q0[left[lost]]), energy(origin + side * middle[lost])
+                own, pilot = energy(q0[left[lost]]), energy(centre[lost])
                 going[lost] = own.real <= pilot.real
             left = left[going]
         return found, places
@@ -78,14 +76,30 @@ class Atlas:
         )
         return Batch(states, np.where(charts[rows] < 0, Status.OFF_SHEET, Status.ARRIVED))
 
-    def _numbers(self, side: float, centres: Complexes) -> Integers:
-        keys = [(side, centre) for centre in centres.tolist()]
-        if new := [key for key in dict.fromkeys(keys) if key not in self.numbers]:
-            with np.errstate(all="ignore"):
-                drawn = draw_charts(self.flow, self.last_steps, np.array(new)[:, 1], side)
-            self.charts = _joined(self.charts, drawn) if self.charts else drawn
-            self.numbers |= {key: i for i, key in enumerate(new, len(self.numbers))}
-        return np.array([self.numbers[key] for key in keys])
+    def _centres(self, q0: Complexes, side: float) -> Complexes:
+        origin = self.flow.manifold.centre
+        place = ((q0 - origin) / side).view(float)
+        return np.asarray(origin + side * (np.floor(place) + 0.5).view(complex))
+
+    def _numbers(self, q0: Complexes, centres: Complexes, side: float) -> Integers:
+        is_first = np.append(True, centres[1:] != centres[:-1])  # neighbours come in runs
+        keys = [(side, centre) for centre in centres[is_first].tolist()]
+        missing = {key: i for i, key in enumerate(keys) if key not in self.numbers}
+        if missing:
+            new = list(missing)
+            if len(new) <= FEW_SQUARES:
+                strays = q0[is_first][list(missing.values())]
+                for finer in self.sides[self.sides < side]:
+                    new += [(finer, centre) for centre in self._centres(strays, finer).tolist()]
+            self._draw([key for key in new if key not in self.numbers])
+        return np.array([self.numbers[key] for key in keys])[np.cumsum(is_first) - 1]
+
+    def _draw(self, squares: list[tuple[float, complex]]) -> None:
+        sides, centres = map(np.array, zip(*squares, strict=True))
+        with np.errstate(all="ignore"):
+            drawn = draw_charts(self.flow, self.last_steps, centres, sides)
+        self.charts = _joined(self.charts, drawn) if self.charts else drawn
+        self.numbers |= {key: i for i, key in enumerate(squares, len(self.numbers))}
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -11,6 +11,7 @@ from math import sqrt, tau
 import numpy as np
 
 from finco_mpi.arrays import Complexes, Integers, Mask, Reals
+from finco_mpi.kernels.jit import compiled
 from finco_mpi.trajectories.contours import enter_channel, follow_round_tangent, prefactor
 from finco_mpi.trajectories.flow import Flow
 from finco_mpi.trajectories.folding import LOOP, Loops, along_flow, close_loops
@@ -52,14 +53,15 @@ class Charts:
     drift: Reals  # the growth of that error with time
 
 
-def draw_charts(flow: Flow, last_steps: Integrator, centres: Complexes, side: float) -> Charts:
+def draw_charts(flow: Flow, last_steps: Integrator, centres: Complexes, sides: Reals) -> Charts:
     """Stations are one step of `last_steps` apart."""
     integrator, matched = flow.integrator, flow.integrator.scales.matched_gamma
     pilot = enter_channel(integrator, flow.manifold.start(integrator, centres, flow.start), matched)
     longest = SLOWEST * tau / integrator.scales.frequency
     lap, closed = close_loops(integrator, pilot, flow.start + longest)
     period = np.where(closed, lap["period"].real, 2 * longest)
-    ring = flow.manifold.start(integrator, (centres[:, None] + side * SPOKES).ravel(), flow.start)
+    starts = centres[:, None] + sides[:, None] * SPOKES
+    ring = flow.manifold.start(integrator, starts.ravel(), flow.start)
     ring.status[np.repeat(~closed, RING)] = Status.OFF_SHEET
     ring = enter_channel(integrator, ring, matched)
     _bring_abreast(integrator, ring, pilot.states)  # the channel itself is not analytic in q0
@@ -94,11 +96,8 @@ def _go_round(
         last_steps.advance(leader, Leg.ONE_STEP, home[going], gamma)
         step = leader.states[:, TIME] - pilot.states[going, TIME]
         integrator.advance(led, Leg.STRAIGHT, behind + np.repeat(step, RING), gamma)
-        pilot.states[going], ring.states[rows], ring.status[rows] = (
-            leader.states,
-            led.states,
-            led.status,
-        )
+        pilot.states[going] = leader.states
+        ring.states[rows], ring.status[rows] = led.states, led.status
         going = going[(home[going] - leader.states[:, TIME]).real > HOME * home[going].real]
         if not len(going):
             break
@@ -132,13 +131,24 @@ def _whole(holds: Mask) -> Mask:
 
 def _lag(integrator: Integrator, ring: Batch, pilot: Complexes) -> Complexes:
     """A step of Newton's method in time, towards a line across the pilot. Analytic in the ring."""
-    mass, ahead = integrator.system.mass, pilot[:, None]
-    states = ring.states.reshape(len(ahead), RING, ring.states.shape[1])
+    lags = np.empty(len(ring.states), complex)
     # In the units of the local curvature, even a slow outer turn is round.
-    along_q = abs(integrator.curvature(ahead[..., Q])) * ahead[..., P].conj()
-    along_p = ahead[..., FORCE].conj()
-    gap = along_q * (ahead[..., Q] - states[..., Q]) + along_p * (ahead[..., P] - states[..., P])
-    return np.ravel(gap / (along_q * states[..., P] / mass + along_p * states[..., FORCE]))
+    curvature = abs(integrator.curvature(pilot[:, Q]))
+    _fill_lags(ring.states, pilot, curvature, 1 / integrator.system.mass, lags)
+    return lags
+
+
+@compiled
+def _fill_lags(
+    ring: Complexes, pilot: Complexes, curvature: Reals, per_mass: float, lags: Complexes
+) -> None:
+    for square in range(len(pilot)):
+        ahead = pilot[square]
+        along_q, along_p = curvature[square] * ahead[P].conjugate(), ahead[FORCE].conjugate()
+        for row in range(RING * square, RING * square + RING):
+            state = ring[row]
+            gap = along_q * (ahead[Q] - state[Q]) + along_p * (ahead[P] - state[P])
+            lags[row] = gap / (along_q * state[P] * per_mass + along_p * state[FORCE])
 
 
 def _fit(values: Complexes) -> Complexes:

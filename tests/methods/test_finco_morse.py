@@ -15,6 +15,11 @@ def test_times_between_them():
     assert solved("morse", "output.periods=[0.25, 0.8, 2.3, 6.7, 13.4]").errors.max() <= 0.06
 
 
+@pytest.mark.slow
+def test_frames_of_a_movie_are_as_good_as_a_lone_time():
+    assert solved("morse", "output.periods={min=19.4, max=20, points=7}").errors.max() <= 0.016
+
+
 def test_the_six_times_raise_no_warning():
     assert not solved("morse").warnings
 
