@@ -111,32 +111,23 @@ def kernel(quick: bool) -> None:
 
 
 def ranks(quick: bool) -> None:
-    """The whole command, start-up included."""
-    settings = (
-        ["system.parameters.n=1"] if quick else ["system.parameters.n=29", "output.times=30000"]
-    )
+    """The whole command, start-up included. One and two ranks run in turns, three times."""
+    settings = ["system.parameters.n=1"]
+    if not quick:
+        settings = ["system.parameters.n=19", "output.times=56000", "sampling.tolerance=0.001"]
     print_header(["Ranks", "Time", "Speed-up"])
     with tempfile.TemporaryDirectory() as folder:
         Path(folder, "run.toml").write_text(EXAMPLE)
 
         def run(count: int, *more: str) -> float:
-            command = [
-                "mpirun",
-                "-n",
-                str(count),
-                sys.executable,
-                "-m",
-                "finco_mpi",
-                "run",
-                "run.toml",
-            ]
-            command += ["-o", "out.h5", "--overwrite", *(f"--set={s}" for s in (*settings, *more))]
+            command = ["mpirun", "-n", str(count), sys.executable, "-m", "finco_mpi", "run"]
+            command += ["run.toml", "--overwrite", *(f"--set={s}" for s in (*settings, *more))]
             return timed(
                 partial(subprocess.run, command, cwd=folder, check=True, capture_output=True)
             )[0]
 
         run(1, "output.times=10")  # compiles
-        seconds = [run(1), run(2)]
+        seconds = np.median([[run(1), run(2)] for _ in range(1 if quick else 3)], axis=0)
     for count, each in enumerate(seconds, 1):
         print_row([count, f"{each:.1f} s", f"{seconds[0] / each:.2f}"])
 

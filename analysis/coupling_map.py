@@ -34,11 +34,7 @@ def scores(coupling: float) -> dict[str, np.ndarray]:
         for settings in (
             ["method.name=split-operator"],
             [],
-            [
-                "method.name=herman-kluk",
-                "output.quantities=['projection']",
-                "sampling.tolerance=0.01",
-            ],
+            ["method.name=herman-kluk", "output.quantities=['projection']"],
         )
     )
 

@@ -6,6 +6,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 SHORTEST_CALL = 0.04  # seconds; well above the fixed cost of a call
+CALL_SHARE = 0.7  # of the time left in a round, since the next tiles may cost more than the last
+LAST_CALL = 0.35  # seconds, which are not worth dividing
 SHORTEST_ROUND = 0.1  # well above the cost of dealing
 LONGEST_ROUND = 1.0  # so that a stop is soon noticed
 AMPLE_ROUNDS = 4  # of work on every rank: nobody can run dry before the next look
@@ -78,7 +80,6 @@ class Pace:
             return 0
         if self._seconds == 0:
             return min(most, max(FIRST_BATCH, most // FIRST_SHARE))
-        # Half of what is left, since the next tiles may cost more than the last.
-        seconds = seconds_left / 2 if seconds_left > 4 * SHORTEST_CALL else seconds_left
+        seconds = seconds_left * (CALL_SHARE if seconds_left > LAST_CALL else 1)
         # Without the floor, a call's fixed cost would pass for the tiles' and shrink them to one.
         return min(most, max(1, most // LEAST_SHARE, int(seconds * self._tiles / self._seconds)))

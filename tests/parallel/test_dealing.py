@@ -32,7 +32,7 @@ def test_messages_are_bounded_however_long_the_queues():
     assert dealing.arrivals(pool, 7).sum() <= dealing.MOST_TILES_OFFERED + 1
 
 
-def test_rounds_are_bounded_and_end_before_an_average_hand():
+def test_rounds_are_bounded_and_end_before_an_average_queue():
     assert dealing.round_seconds(10**9, 2, 0.05) == dealing.LONGEST_ROUND
     assert dealing.round_seconds(10**9, 2, 0.0) == dealing.SHORTEST_ROUND
     assert 0.25 < dealing.round_seconds(1000, 2, 1e-3) < 0.5
@@ -42,7 +42,7 @@ def test_a_lone_rank_has_long_rounds():
     assert dealing.round_seconds(5, 1, 0.0) == dealing.LONGEST_ROUND
 
 
-def test_hands_are_dealt_only_when_one_could_run_out():
+def test_tiles_are_dealt_only_when_a_queue_could_run_out():
     assert not dealing.worth_dealing(np.array([5, 5, 4]), 0.0)
     assert dealing.worth_dealing(np.array([14, 0, 0]), 0.0)
     assert not dealing.worth_dealing(np.array([10**6, 10**5]), 1e-3)

@@ -1,7 +1,7 @@
 """One plane of initial positions to integrate over, for several times."""
 
 from dataclasses import dataclass, replace
-from math import inf, log, tau
+from math import inf, log, sqrt, tau
 
 import numpy as np
 
@@ -53,7 +53,9 @@ class Plane:
     def with_atlas(self, near: Complexes) -> "Plane":
         """If there is enough to look up. Charts near some points are drawn now, all at one go."""
         periods = self.times.sum() * self.flow.integrator.scales.frequency / tau
-        if periods < WORTH_AN_ATLAS or not can_be_charted(self.flow):
+        # A tight tolerance needs many small charts, and every rank draws its own.
+        least = WORTH_AN_ATLAS * sqrt(max(ROUGHEST / self.tolerance, 1))
+        if periods < least or not can_be_charted(self.flow):
             return self
         flow = charted(self.flow, min(self.tolerance, ROUGHEST))
         flow.atlas.find(near, np.full(len(near), self.times.max() - flow.start))
