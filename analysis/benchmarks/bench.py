@@ -85,11 +85,11 @@ class Bench:
         """For short runs on which ratios rest."""
         return self.run(case, ranks, repeats=3)
 
-    def error(self, outcome: Outcome, case: Case) -> float:
-        """The largest relative L2 distance from the split operator's solution of the case."""
+    def error(self, outcome: Outcome, case: Case, quantile: float = 1.0) -> float:
+        """The relative L2 distance from the split operator's ψ: by default the largest."""
         exact = self.run(case.but(SPLIT_OPERATOR)).psi
         distance = np.linalg.norm(outcome.psi - exact, axis=1) / np.linalg.norm(exact, axis=1)
-        return float(distance.max())
+        return float(np.quantile(distance, quantile))
 
     def movie(self, frames: int) -> Case:
         span = f"min = {self.periods / frames}, max = {self.periods}, points = {frames}"

@@ -28,7 +28,7 @@ def report(bench: Bench) -> str:
     frames, periods = (4, "[1]") if bench.quick else (200, "[1, 5, 30]")
     fitted = Case("morse", (*FITTED, f"output.periods={periods}"))
     trials = [
-        Trial("The revival", bench.revival, 5),
+        Trial("The revival", bench.revival, 15),
         Trial(f"{frames} frames up to it", bench.movie(frames)),
         Trial("A long formula's first run", fitted),
         Trial("The revival, on an empty cache", bench.revival, from_nothing=True),
@@ -44,12 +44,15 @@ def report(bench: Bench) -> str:
             for _ in range(1 if bench.quick else trial.repeats)
         ]
         then, now = np.median([[outcome.seconds for outcome in turn] for turn in turns], axis=0)
-        errors = " → ".join(f"{bench.error(outcome, trial.case):.4f}" for outcome in turns[0])
+        errors = [
+            " → ".join(f"{bench.error(outcome, trial.case, quantile):.4f}" for outcome in turns[0])
+            for quantile in (0.5, 1)
+        ]
         memory = " → ".join(f"{outcome.megabytes:.0f}" for outcome in turns[0]) + " MB"
         rows.append(
-            [trial.name, f"{then:.1f} → {now:.2f} s", f"**{then / now:.1f}**", errors, memory]
+            [trial.name, f"{then:.1f} → {now:.2f} s", f"**{then / now:.1f}**", *errors, memory]
         )
-    header = ["Run", "Time", "Times as fast", "Largest error", "Memory"]
+    header = ["Run", "Time", "Times as fast", "Median error", "Largest error", "Memory"]
     return section(f"Against commit {bench.against}", table(header, rows))
 
 

@@ -22,7 +22,7 @@ from finco_mpi.trajectories.state import PHASE, TIME, Leg, Status
 SIDES = 0.35 / 2 ** np.arange(1, 7)
 FEW_SQUARES = 12  # cost as much to draw as one, so their finer ones are drawn with them
 # In the tolerance of the sum. Both are last terms, which overstate the error tenfold or more.
-CHART_ERROR, LAST_STEPS_ERROR = 0.03, 0.03
+CHART_ERROR, LAST_STEPS_ERROR = 0.3, 0.1
 LAST_STEPS_TERMS = 8  # their error is not repeated with every loop, so they may be rough
 # In place of a chart's number. A slow orbit does not come round twice, so folding is no gain.
 NO_CHART, SLOW = -1, -2
