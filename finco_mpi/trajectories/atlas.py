@@ -20,6 +20,7 @@ from finco_mpi.trajectories.state import PHASE, TIME, Leg, Status
 # Of the squares, in widths 1/√γ of the packet. Small ones are needed near a separatrix.
 # They are the survey's own, so that its later probes seldom need new charts.
 SIDES = 0.35 / 2 ** np.arange(1, 7)
+TELLING_LEVEL = 3  # of SIDES. A larger square's pilot may fail just for being far off the ridge
 FEW_SQUARES = 12  # cost as much to draw as one, so their finer ones are drawn with them
 # In the tolerance of the sum. Both are last terms, which overstate the error tenfold or more.
 CHART_ERROR, LAST_STEPS_ERROR = 0.3, 0.1
@@ -57,7 +58,8 @@ class Atlas:
             places[left] = (q0[left] - centre) / side
             # Above a pilot that never came round, no smaller square would have a chart either.
             going = ~good
-            if len(lost := np.flatnonzero(self.charts.period[chart] > self.slowest)):
+            lost = np.flatnonzero(self.charts.period[chart] > self.slowest)
+            if len(lost) and side <= self.sides[TELLING_LEVEL]:
                 own, pilot = energy(q0[left[lost]]), energy(centre[lost])
                 going[lost] = own.real <= pilot.real
             left = left[going]
