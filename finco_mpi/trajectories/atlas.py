@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass, replace
 from functools import lru_cache
-from math import inf, sqrt, tau
+from math import inf, sqrt
 from typing import Any
 
 import numpy as np
@@ -10,7 +10,7 @@ import numpy as np
 from finco_mpi.arrays import Complexes, Integers, Reals
 from finco_mpi.kernels.functions import polynomial
 from finco_mpi.kernels.jit import compiled, helper
-from finco_mpi.trajectories.charts import SLOWEST, Charts, draw_charts
+from finco_mpi.trajectories.charts import Charts, draw_charts, longest_period
 from finco_mpi.trajectories.contours import follow_true_tangent
 from finco_mpi.trajectories.flow import EndPoints, Flow
 from finco_mpi.trajectories.folding import LOOP, add_loops
@@ -38,7 +38,6 @@ class Atlas:
             whole.system, whole.scales, LAST_STEPS_ERROR * tolerance, terms=LAST_STEPS_TERMS
         )
         self.sides = SIDES / sqrt(flow.manifold.gamma)
-        self.slowest = SLOWEST * tau / whole.scales.frequency
         self.numbers: dict[tuple[float, complex], int] = {}  # by side and centre
         self.charts: Any = None  # all so far. Its stations end in room for more
 
@@ -58,7 +57,7 @@ class Atlas:
             places[left] = (q0[left] - centre) / side
             # Above a pilot that never came round, no smaller square would have a chart either.
             going = ~good
-            lost = np.flatnonzero(self.charts.period[chart] > self.slowest)
+            lost = np.flatnonzero(self.charts.period[chart] > longest_period(self.flow.integrator))
             if len(lost) and side <= self.sides[TELLING_LEVEL]:
                 own, pilot = energy(q0[left[lost]]), energy(centre[lost])
                 going[lost] = own.real <= pilot.real

@@ -53,11 +53,16 @@ class Charts:
     drift: Reals  # the growth of that error with time
 
 
+def longest_period(integrator: Integrator) -> float:
+    """How long a pilot is given to come round."""
+    return SLOWEST * tau / integrator.scales.frequency
+
+
 def draw_charts(flow: Flow, last_steps: Integrator, centres: Complexes, sides: Reals) -> Charts:
     """Stations are one step of `last_steps` apart."""
     integrator, matched = flow.integrator, flow.integrator.scales.matched_gamma
     pilot = enter_channel(integrator, flow.manifold.start(integrator, centres, flow.start), matched)
-    longest = SLOWEST * tau / integrator.scales.frequency
+    longest = longest_period(integrator)
     lap, closed = close_loops(integrator, pilot, flow.start + longest)
     period = np.where(closed, lap["period"].real, 2 * longest)
     starts = centres[:, None] + sides[:, None] * SPOKES
