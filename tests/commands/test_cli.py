@@ -118,7 +118,8 @@ def test_doctor(tmp_path):
 
 @pytest.mark.slow
 def test_doctor_notices_a_damaged_kernel(well, tmp_path):
-    cache = {"FINCO_CACHE_DIR": tmp_path / "cache"}
+    # The doctor also examines the first mpirun on the PATH, which must be our own.
+    cache = {"FINCO_CACHE_DIR": tmp_path / "cache", "PATH": BIN}
     finco("run", well, **cache)
     largest = max((tmp_path / "cache").iterdir(), key=lambda path: path.stat().st_size)
     with largest.open("r+b") as file:
