@@ -1,4 +1,4 @@
-"""Complex functions for compiled code. All but the last two take a number or lanes alike."""
+"""Complex functions for compiled code. All but the last three take a number or lanes alike."""
 
 import cmath
 import math
@@ -125,3 +125,12 @@ def log_near(z: complex, previous: complex) -> complex:
     angle = cmath.phase(z)
     turns = math.floor((previous.imag - angle) / math.tau + 0.5)
     return complex(math.log(abs(z)), angle + math.tau * turns)
+
+
+@helper
+def first_above(values: Any, first: int, last: int, least: Any) -> int:
+    """By bisection of a sorted stretch. `last` if there is none."""
+    while first < last:
+        middle = (first + last) >> 1
+        first, last = (first, middle) if values[middle] > least else (middle + 1, last)
+    return first

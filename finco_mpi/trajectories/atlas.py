@@ -1,32 +1,39 @@
 """A flow that looks up its spines in charts, and flies only the last few steps of each."""
 
+import math
 from dataclasses import dataclass, replace
 from functools import lru_cache
 from math import inf, sqrt
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from finco_mpi.arrays import Complexes, Integers, Reals
-from finco_mpi.kernels.functions import polynomial
+from finco_mpi.kernels.functions import first_above
 from finco_mpi.kernels.jit import compiled, helper
-from finco_mpi.trajectories.charts import Charts, draw_charts, longest_period
+from finco_mpi.trajectories.charts import RING, Charts, draw_charts, longest_period
 from finco_mpi.trajectories.contours import follow_true_tangent
 from finco_mpi.trajectories.flow import EndPoints, Flow
-from finco_mpi.trajectories.folding import LOOP, add_loops
+from finco_mpi.trajectories.folding import LOOP, add_laps
 from finco_mpi.trajectories.integrator import Batch, Integrator
 from finco_mpi.trajectories.state import PHASE, TIME, Leg, Status
 
-# Of the squares, in widths 1/√γ of the packet. Small ones are needed near a separatrix.
-# They are the survey's own, so that its later probes seldom need new charts.
-SIDES = 0.35 / 2 ** np.arange(1, 7)
-TELLING_LEVEL = 3  # of SIDES. A larger square's pilot may fail just for being far off the ridge
+# Of the largest squares, in widths 1/√γ of the packet. Each level halves it, and small ones are
+# needed near a separatrix. They are the survey's own, so its later probes seldom need new charts.
+SIDE, LEVELS = 0.175, 9
+TELLING_LEVEL = 3  # a larger square's pilot may fail just for being far off the ridge
 FEW_SQUARES = 12  # cost as much to draw as one, so their finer ones are drawn with them
 # In the tolerance of the sum. Both are last terms, which overstate the error tenfold or more.
 CHART_ERROR, LAST_STEPS_ERROR = 0.3, 0.1
 LAST_STEPS_TERMS = 8  # their error is not repeated with every loop, so they may be rough
 # In place of a chart's number. A slow orbit does not come round twice, so folding is no gain.
-NO_CHART, SLOW = -1, -2
+NO_CHART, SLOW, NOT_DRAWN = -1, -2, -3
+SPAN = 1 << 28  # a square's key is its level, column and row, as digits to this base
+
+
+class _Index(NamedTuple):
+    keys: Integers  # of the squares drawn so far, sorted
+    numbers: Integers  # of their charts
 
 
 class Atlas:
@@ -37,70 +44,48 @@ class Atlas:
         self.last_steps = Integrator(
             whole.system, whole.scales, LAST_STEPS_ERROR * tolerance, terms=LAST_STEPS_TERMS
         )
-        self.sides = SIDES / sqrt(flow.manifold.gamma)
-        self.numbers: dict[tuple[float, complex], int] = {}  # by side and centre
-        self.charts: Any = None  # all so far. Its stations end in room for more
+        self.side = SIDE / sqrt(flow.manifold.gamma)
+        self.index = _Index(*np.zeros((2, 0), np.int64))
+        self.charts = self._drawn(self.index.keys)  # all so far. Its stations end in room for more
 
     def find(self, q0: Complexes, latest: Reals) -> tuple[Integers, Complexes]:
         """For each q0, the first chart that is good until its latest time, and its place there."""
-        found, places = np.full(len(q0), NO_CHART), np.zeros(len(q0), complex)
-        left, energy = np.flatnonzero(np.isfinite(q0)), self.flow.manifold.energy
-        for side in self.sides:
-            if not len(left):
-                break
-            centre = self._centres(q0[left], side)
-            chart = self._numbers(q0[left], centre, side)
-            error = self.charts.error[chart] + self.charts.drift[chart] * latest[left]
-            good = error < CHART_ERROR * self.tolerance
-            is_slow = 2 * self.charts.period[chart] > latest[left]
-            found[left] = np.where(good, chart, np.where(is_slow, SLOW, NO_CHART))
-            places[left] = (q0[left] - centre) / side
-            # Above a pilot that never came round, no smaller square would have a chart either.
-            going = ~good
-            lost = np.flatnonzero(self.charts.period[chart] > longest_period(self.flow.integrator))
-            if len(lost) and side <= self.sides[TELLING_LEVEL]:
-                own, pilot = energy(q0[left[lost]]), energy(centre[lost])
-                going[lost] = own.real <= pilot.real
-            left = left[going]
+        points = (q0 - self.flow.manifold.centre) / self.side
+        found, keys, places = np.full(len(q0), NOT_DRAWN), np.zeros(len(q0), np.int64), q0.copy()
+        limits = CHART_ERROR * self.tolerance, longest_period(self.flow.integrator)
+        while _descend(self.index, self.charts, points, latest, *limits, found, places, keys):
+            waiting = found == NOT_DRAWN
+            wanted, first = np.unique(keys[waiting], return_index=True)
+            if len(wanted) <= FEW_SQUARES:
+                strays = zip(wanted.tolist(), points[waiting][first].tolist(), strict=True)
+                finer = [_key(n, z) for key, z in strays for n in range(key // SPAN**2, LEVELS)]
+                wanted = np.unique(finer)
+            self._draw(wanted[~np.isin(wanted, self.index.keys, assume_unique=True)])
         return found, places
 
     def look_up(self, charts: Integers, places: Complexes, rows: Integers, times: Reals) -> Batch:
         """The states at the last station before each time. Those with no chart are left blank."""
-        integrator, stations = self.flow.integrator, self.charts.stations
-        loops = np.zeros(len(charts), LOOP)
-        states, laps = np.zeros((len(rows), stations.shape[1]), complex), np.zeros(len(rows))
-        _read_loops(self.charts.loops, charts, places, loops.view(complex).reshape(len(charts), -1))
-        rows, bounds = rows.copy(), np.append(0, np.cumsum(self.charts.counts))
-        _read_stations(stations, bounds, charts, places, loops, rows, times.copy(), states, laps)
-        add_loops(
-            states, loops, rows, laps, integrator.system.mass, integrator.scales.matched_gamma
-        )
+        integrator, loop = self.flow.integrator, np.zeros(1, LOOP)
+        states = np.zeros((len(rows), self.charts.stations.shape[1]), complex)
+        room = _Room(np.ones(RING, complex), loop, loop.view(complex))
+        units = integrator.system.mass, integrator.scales.matched_gamma
+        _look_up(self.charts, charts, places, rows.copy(), times.copy(), *units, room, states)
         return Batch(states, np.where(charts[rows] < 0, Status.OFF_SHEET, Status.ARRIVED))
 
-    def _centres(self, q0: Complexes, side: float) -> Complexes:
-        origin = self.flow.manifold.centre
-        place = ((q0 - origin) / side).view(float)
-        return np.asarray(origin + side * (np.floor(place) + 0.5).view(complex))
+    def _draw(self, keys: Integers) -> None:
+        self.charts = _joined(self.charts, self._drawn(keys))
+        known = len(self.index.keys)
+        keys, numbers = (
+            np.append(self.index.keys, keys),
+            np.append(self.index.numbers, known + np.arange(len(keys))),
+        )
+        self.index = _Index(np.sort(keys), numbers[np.argsort(keys)])
 
-    def _numbers(self, q0: Complexes, centres: Complexes, side: float) -> Integers:
-        is_first = np.append(True, centres[1:] != centres[:-1])  # neighbours come in runs
-        keys = [(side, centre) for centre in centres[is_first].tolist()]
-        missing = {key: i for i, key in enumerate(keys) if key not in self.numbers}
-        if missing:
-            new = list(missing)
-            if len(new) <= FEW_SQUARES:
-                strays = q0[is_first][list(missing.values())]
-                for finer in self.sides[self.sides < side]:
-                    new += [(finer, centre) for centre in self._centres(strays, finer).tolist()]
-            self._draw([key for key in new if key not in self.numbers])
-        return np.array([self.numbers[key] for key in keys])[np.cumsum(is_first) - 1]
-
-    def _draw(self, squares: list[tuple[float, complex]]) -> None:
-        sides, centres = map(np.array, zip(*squares, strict=True))
+    def _drawn(self, keys: Integers) -> Charts:
+        sides, middle = self.side / 2 ** (keys // SPAN**2), (SPAN - 1) / 2
+        centres = sides * (keys // SPAN % SPAN - middle + 1j * (keys % SPAN - middle))
         with np.errstate(all="ignore"):
-            drawn = draw_charts(self.flow, self.last_steps, centres, sides)
-        self.charts = _joined(self.charts, drawn) if self.charts else drawn
-        self.numbers |= {key: i for i, key in enumerate(squares, len(self.numbers))}
+            return draw_charts(self.flow, self.last_steps, self.flow.manifold.centre + centres, sides)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -110,8 +95,6 @@ class ChartedFlow(Flow):
     def spine(self, q0: Complexes, rows: Integers, times: Reals, gamma: float) -> EndPoints:
         latest, matched = np.zeros(len(q0)), self.integrator.scales.matched_gamma
         np.maximum.at(latest, rows, times - self.start)
-        if not np.isfinite(q0).any():
-            return super().spine(q0, rows, times, gamma)
         charts, places = self.atlas.find(q0, latest)
         stops = self.atlas.look_up(charts, places, rows, times)
         self.atlas.last_steps.advance(stops, Leg.GUIDED, times, matched)
@@ -148,47 +131,100 @@ def _joined(old: Charts, new: Charts) -> Charts:
         stations = np.empty((2 * used + count, *stations.shape[1:]), complex)
         stations[:used] = old.stations[:used]
     stations[used : used + count] = new.stations
-    names = vars(old).keys() - {"stations"}
-    return Charts(stations, **{n: np.concatenate([vars(old)[n], vars(new)[n]]) for n in names})
+    new = new._replace(first=new.first + used)
+    return Charts(stations, *map(np.concatenate, zip(old[1:], new[1:], strict=True)))
 
 
 @helper
-def _read(polynomials: Complexes, place: complex, values: Complexes) -> None:
-    for column in range(len(values)):
-        values[column] = polynomial(polynomials[column], place)
+def _key(level: int, point: complex) -> int:
+    column, row = math.floor(point.real * (1 << level)), math.floor(point.imag * (1 << level))
+    return (level * SPAN + column + SPAN // 2) * SPAN + row + SPAN // 2
 
 
 @compiled
-def _read_loops(loops: Complexes, charts: Integers, places: Complexes, values: Complexes) -> None:
-    for i in range(len(charts)):
-        if charts[i] >= 0:
-            _read(loops[charts[i]], places[i], values[i])
-
-
-@compiled
-def _read_stations(
-    stations: Complexes,
-    bounds: Integers,
-    charts: Integers,
+def _descend(
+    index: _Index,
+    charts: Charts,
+    points: Complexes,
+    latest: Reals,
+    allowed: float,
+    longest: float,
+    found: Integers,
     places: Complexes,
-    loops: Any,
+    keys: Integers,
+) -> int:
+    """Try ever smaller squares. Returns how many points must wait for the one in `keys`."""
+    waiting = 0
+    for i in range(len(points)):
+        if not abs(points[i].real) + abs(points[i].imag) < SPAN >> LEVELS:
+            found[i] = NO_CHART
+        for level in range(keys[i] // SPAN**2, LEVELS * (found[i] == NOT_DRAWN)):
+            keys[i], point = _key(level, points[i]), points[i] * (1 << level)
+            entry = first_above(index.keys, 0, len(index.keys), keys[i]) - 1
+            if entry < 0 or index.keys[entry] != keys[i]:
+                found[i], waiting = NOT_DRAWN, waiting + 1
+                break
+            chart, corner = index.numbers[entry], complex(np.floor(point.real), np.floor(point.imag))
+            places[i] = point - corner - (0.5 + 0.5j)
+            if charts.error[chart] + charts.drift[chart] * latest[i] < allowed:
+                found[i] = chart
+                break
+            found[i] = SLOW if 2 * charts.period[chart] > latest[i] else NO_CHART
+            # Above a pilot that never came round, no smaller square would have a chart either.
+            is_above = (charts.slope[chart] * places[i]).real > 0
+            if is_above and charts.period[chart] > longest and level >= TELLING_LEVEL:
+                break
+    return waiting
+
+
+class _Room(NamedTuple):
+    """For what the times of one q0 share."""
+
+    powers: Complexes  # of its place
+    loop: Any  # one LOOP
+    fields: Complexes  # the same memory
+
+
+@helper
+def _read(terms: Complexes, powers: Complexes) -> complex:
+    """Unlike Horner's rule, no product waits for another."""
+    by_real, by_imag = 0j, 0j
+    for k in range(RING):
+        by_real, by_imag = by_real + powers[k].real * terms[k], by_imag + powers[k].imag * terms[k]
+    return complex(by_real + 1j * by_imag)
+
+
+@compiled
+def _look_up(
+    charts: Charts,
+    found: Integers,
+    places: Complexes,
     rows: Integers,
     times: Reals,
+    mass: float,
+    gamma: float,
+    room: _Room,
     states: Complexes,
-    laps: Reals,
 ) -> None:
     """Count the whole loops before each time, and find the station within the last by bisection."""
+    powers, loop = room.powers, room.loop[0]
     for i in range(len(rows)):
-        chart, place, loop = charts[rows[i]], places[rows[i]], loops[rows[i]]
-        if chart >= 0:
-            laps[i] = np.floor((times[i] - loop["start"].real) / loop["period"].real)
-            within = times[i] - laps[i] * loop["period"].real
-            before, after = bounds[chart], bounds[chart + 1]
-            while after - before > 1:
-                between = (before + after) >> 1
-                if polynomial(stations[between, TIME], place).real <= within:
-                    before = between
-                else:
-                    after = between
-            _read(stations[before], place, states[i])
-            states[i, PHASE] = states[i, PHASE].real
+        chart, state = found[rows[i]], states[i]
+        if chart < 0:
+            continue
+        if i == 0 or rows[i] != rows[i - 1]:
+            for k in range(1, RING):
+                powers[k] = powers[k - 1] * places[rows[i]]
+            for field in range(len(room.fields)):
+                room.fields[field] = _read(charts.loops[chart, field], powers)
+        laps = np.floor((times[i] - loop["start"].real) / loop["period"].real)
+        within = times[i] - laps * loop["period"].real
+        before, after = charts.first[chart], charts.first[chart] + charts.counts[chart]
+        while after - before > 1:
+            between = (before + after) >> 1
+            is_past = _read(charts.stations[between, TIME], powers).real <= within
+            before, after = (between, after) if is_past else (before, between)
+        for column in range(len(state)):
+            state[column] = _read(charts.stations[before, column], powers)
+        state[PHASE] = state[PHASE].real
+        add_laps(state, loop, laps, mass, gamma)

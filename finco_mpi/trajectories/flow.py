@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from finco_mpi.arrays import Complexes, Integers, Reals
-from finco_mpi.kernels.jit import compiled
+from finco_mpi.kernels.jit import compiled, helper
 from finco_mpi.landscape.landscape import Landscape
 from finco_mpi.trajectories.contours import (
     enter_channel,
@@ -30,6 +30,12 @@ class _Reading(NamedTuple):
     remoteness: Reals
 
 
+@helper
+def exponent(q: complex, p: complex, action: complex, gamma: float) -> complex:
+    """σ, of a trajectory's overlap with the coherent state that it names."""
+    return 1j * action + 1 / (4 * gamma) * (p * p - (2 * gamma * q.imag - p.real) ** 2)
+
+
 @compiled
 def _read(states: Complexes, gamma: float, out: _Reading) -> None:
     quarter = 1 / (4 * gamma)
@@ -38,7 +44,7 @@ def _read(states: Complexes, gamma: float, out: _Reading) -> None:
         xi = 2 * gamma * q - 1j * p
         out.q_f[i], out.p_f[i] = 2 * quarter * xi.real, -xi.imag
         out.xi_prime[i] = 2 * gamma * states[i, Z] - 1j * states[i, PZ]
-        out.sigma[i] = 1j * states[i, S] + quarter * (p**2 - xi.imag**2)
+        out.sigma[i] = exponent(q, p, states[i, S], gamma)
         out.remoteness[i] = gamma * q.imag**2 + quarter * p.imag**2
 
 

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from finco_mpi.arrays import Complexes, Integers, Mask, Reals
-from finco_mpi.kernels.jit import compiled
+from finco_mpi.kernels.jit import compiled, helper
 from finco_mpi.trajectories.integrator import Batch, Integrator
 from finco_mpi.trajectories.state import (
     FORCE,
@@ -43,7 +43,7 @@ def close_loops(integrator: Integrator, spine: Batch, latest: Reals | float) -> 
     first = spine.copy()
     first.states[:, [Z, PZ, Z2, PZ2]] = np.column_stack([velocity, force, across])
     last, home = first.copy(), (states[:, Q], states[:, P])
-    integrator.advance(last, Leg.SEEK, latest, integrator.scales.matched_gamma, point=home)
+    integrator.advance(last, Leg.SEEK, latest, integrator.scales.matched_gamma, place=home)
     closed = last.status == Status.MET
     gain = last.states - first.states
     lag = along_flow(integrator, states, gain[:, Z2], gain[:, PZ2])
@@ -66,18 +66,22 @@ def add_loops(
 ) -> None:
     """Move states[i] on by counts[i] of loops[rows[i]]."""
     for i in range(len(states)):
-        state, loop, count = states[i], loops[rows[i]], counts[i]
-        if count:
-            before, velocity = 2 * gamma * state[Z] - 1j * state[PZ], state[P] * (1 / mass)
-            state[TIME] += count * loop["period"]
-            state[S] += count * loop["action"]
-            state[KINETIC] += count * loop["kinetic"]
-            state[Z] += count * loop["lag"] * velocity
-            state[PZ] += count * loop["lag"] * state[FORCE]
-            state[Z2] += count * loop["lag2"] * velocity
-            state[PZ2] += count * loop["lag2"] * state[FORCE]
-            after = 2 * gamma * state[Z] - 1j * state[PZ]
-            state[PHASE] += count * loop["turn"].real + cmath.phase(after * before.conjugate())
+        add_laps(states[i], loops[rows[i]], counts[i], mass, gamma)
+
+
+@helper
+def add_laps(state: Complexes, loop: Any, count: float, mass: float, gamma: float) -> None:
+    if count:
+        before, velocity = 2 * gamma * state[Z] - 1j * state[PZ], state[P] * (1 / mass)
+        state[TIME] += count * loop["period"]
+        state[S] += count * loop["action"]
+        state[KINETIC] += count * loop["kinetic"]
+        state[Z] += count * loop["lag"] * velocity
+        state[PZ] += count * loop["lag"] * state[FORCE]
+        state[Z2] += count * loop["lag2"] * velocity
+        state[PZ2] += count * loop["lag2"] * state[FORCE]
+        after = 2 * gamma * state[Z] - 1j * state[PZ]
+        state[PHASE] += count * loop["turn"].real + cmath.phase(after * before.conjugate())
 
 
 def along_flow(

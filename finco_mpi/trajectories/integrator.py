@@ -16,7 +16,7 @@ from finco_mpi.problem.model import System
 from finco_mpi.trajectories.equations import equations, slope_and_curvature
 from finco_mpi.trajectories.state import BRANCH, EVOLVED, FORCE, PZ, TIME, Leg, P, Q, S, Z
 from finco_mpi.trajectories.steering import Control
-from finco_mpi.trajectories.stepper import GOAL, NOBODY, SEAT, SPARE_ROWS, Queue, Series, step_batch
+from finco_mpi.trajectories.stepper import GOAL, NOBODY, PLACE, SEAT, SPARE_ROWS, Queue, Series, step_batch
 
 TERMS_A_CALL = 200_000  # about a twentieth of a second, after which Python can notice a stop
 
@@ -76,17 +76,19 @@ class Integrator:
         target: ArrayLike,
         gamma: float,
         stray: float = inf,
-        point: tuple[ArrayLike, ArrayLike] = (0, 0),
+        place: tuple[ArrayLike, ...] = (),
         onward: Integers | None = None,
     ) -> None:
         """Move a batch in place, unwrapping arg(2γZ − iPz).
 
         A straight leg gives up where γ Im q² + Im p² / 4γ passes `stray`.
-        A seeking leg looks for point = (q, p). If onward[i] is not NOBODY, that row sets off
-        from where row i ends.
+        A seeking leg looks for the `place` (q, p), and one that stops abreast for a q + b p = c,
+        given as (a, b, c). If onward[i] is not NOBODY, that row sets off from where row i ends.
         """
         goals, seats = np.empty(len(batch.status), GOAL), np.zeros(LANES, SEAT)
-        goals["time"], goals["q"], goals["p"], seats["row"] = target, *point, NOBODY
+        goals["time"], seats["row"] = target, NOBODY
+        for name, values in zip(PLACE, place, strict=False):
+            goals[name] = values
         goals["onward"], goals["is_first"] = NOBODY if onward is None else onward, True
         if onward is not None:
             goals["is_first"][onward[onward != NOBODY]] = False

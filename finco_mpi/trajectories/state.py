@@ -30,3 +30,4 @@ class Leg(IntEnum):
     SEEK = 2  # guided, but stop at a given point of phase space
     SETTLE = 3  # in imaginary time to the channel, by at most |target - t|
     ONE_STEP = 4  # guided, for a single step
+    ABREAST = 5  # to a line across phase space, which lies about the target's time ahead

@@ -16,6 +16,7 @@ from finco_mpi.trajectories.state import PZ, Leg, P, Q, Status, Z
 MAX_SLOPE = 3.0  # of the guided contour
 SETTLED = 0.02  # radians of imaginary time from the channel, which later steps easily make up
 LEAST_LOOP = 0.3  # radians: a loop must not close on its own start
+NEWTON_STEPS = 8
 GOING = -1  # in place of a Status
 
 
@@ -111,7 +112,7 @@ def step_to_point(
     if _size(q - here_q, p - here_p, metric) > 4 * speed * radius**2:
         return False, 0j
     along_q, along_p = metric * velocity.conjugate(), force.conjugate() / metric
-    for _ in range(8):
+    for _ in range(NEWTON_STEPS):
         miss = along_q * (q - here_q) + along_p * (p - here_p)
         change = miss * reciprocal(along_q * velocity + along_p * force)
         step += change
@@ -123,6 +124,27 @@ def step_to_point(
             gap = _size(q - here_q, p - here_p, metric)
             return gap < 1e-10 * speed * radius**2 and abs(step) <= radius, step
     return False, 0j
+
+
+@helper
+def step_to_line(
+    w: Any, lane: int, gone: complex, goal: Any, radius: float, control: Control
+) -> tuple[int, complex]:
+    """Newton's method in time, for goal.q q + goal.p p = goal.level. That is analytic in q0."""
+    step, strays = 0j if gone != 0 else goal["time"], 1 / control.frequency + abs(goal["time"]) / 2
+    for _ in range(NEWTON_STEPS):
+        if not square_norm(gone + step - goal["time"]) < strays * strays:
+            break
+        if square_norm(step) > radius * radius:
+            return GOING, step * (radius / math.sqrt(square_norm(step)))
+        q, velocity = evaluate_lane(w, Q * ROWS, lane, step, control.order)
+        p, force = evaluate_lane(w, P * ROWS, lane, step, control.order)
+        miss = goal["level"] - goal["q"] * q - goal["p"] * p
+        change = miss * reciprocal(goal["q"] * velocity + goal["p"] * force)
+        step += change
+        if square_norm(change) < 1e-12 * radius * radius:
+            return Status.ARRIVED.value, step
+    return Status.OFF_SHEET.value, 0j
 
 
 @helper
@@ -147,6 +169,8 @@ def choose_step(
         rise = min(max(offset, -room), room)
         # In free flight xi' has a zero on the imaginary axis, which must be passed on the right.
         return Status.ARRIVED.value if done else GOING, complex(0.1 * abs(rise), rise)
+    if control.leg == Leg.ABREAST:
+        return step_to_line(w, lane, now - start, goal, radius, control)
     away = min(radius, LEAST_LOOP / control.frequency)
     if control.leg == Leg.SEEK and (now - start).real > away:
         found, step = step_to_point(w, lane, radius, goal["q"], goal["p"], control)

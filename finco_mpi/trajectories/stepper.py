@@ -33,10 +33,11 @@ SHARP_TURN = np.pi / 2  # of xi' in one step: a zero is near, and a chord may pa
 PIECES = 8  # in which such a step is followed
 NOBODY = -1
 
-# Where a trajectory is sent: a time, and for a seeking leg a point of phase space.
+# Where a trajectory is sent: a time, and for some legs a point or a line of phase space.
 # A trajectory that stops several times has a row for each: `onward` is the next one's, or NOBODY.
+PLACE = ("q", "p", "level")
 GOAL = np.dtype(
-    [("time", complex), ("q", complex), ("p", complex), ("onward", np.int64), ("is_first", bool)]
+    [("time", complex), ("onward", np.int64), ("is_first", bool), *((n, complex) for n in PLACE)]
 )
 # The row of the trajectory that a lane holds, its steps so far, and its status after this one.
 SEAT = np.dtype([(name, np.int64) for name in ("row", "steps", "status")])
@@ -118,6 +119,8 @@ def _refill(w: Any, spare: int, queue: Queue, carried: Integers) -> int:
             _leave(w, spare, lane, queue.states[seat["row"]], carried)
             queue.status[seat["row"]] = seat["status"]
             seat["row"], seat["steps"] = queue.goals[seat["row"]]["onward"], 0
+            if seat["row"] != NOBODY:
+                queue.states[seat["row"], TIME] = get(w, TIME * ROWS, lane)
             if seat["status"] == Status.ARRIVED:  # a failure holds for all later stops
                 seat["status"] = GOING
         while seat["row"] == NOBODY and row < len(queue.status):

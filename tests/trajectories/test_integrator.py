@@ -131,6 +131,6 @@ def test_a_trajectory_far_faster_than_its_scales_hits_the_step_limit():
 def test_seeking_its_own_start_finds_the_complex_period():
     flow, q0 = morse_flow(), CENTRE + np.array([0, 0.2 + 0.1j, -0.3 - 0.2j])
     batch, orbits = flow.manifold.start(flow.integrator, q0), Orbits(q0)
-    flow.integrator.advance(batch, Leg.SEEK, 5 * PERIOD, GAMMA, point=(q0, orbits.p0))
+    flow.integrator.advance(batch, Leg.SEEK, 5 * PERIOD, GAMMA, place=(q0, orbits.p0))
     assert (batch.status == Status.MET).all()
     np.testing.assert_allclose(batch.states[:, TIME], 2 * np.pi / orbits.omega, atol=1e-8)

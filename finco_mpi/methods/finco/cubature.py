@@ -11,14 +11,16 @@ from finco_mpi.methods.finco.plane import Plane
 from finco_mpi.methods.finco.records import Cells, Tiles, pairs
 
 HIGHEST_ORDER = 7  # beyond it a cell is cut into pieces
+SPACING = 1.0  # of nodes, in widths of a coherent state, at which the error is about 1 / e
+FEWEST_DIGITS = 0.2  # for a cell below the tolerance. One node then serves all but the largest
 Squares = TypeVar("Squares", Cells, Tiles)
 
 
 def rule_order(size: Reals, log_weight: Reals, tolerance: Reals) -> Integers:
     """Nodes a side, for cells `size` coherent states across with weights up to e^log_weight."""
-    digits = np.maximum(np.minimum(log_weight, 0) - np.log(tolerance), 1)
+    digits = np.maximum(np.minimum(log_weight, 0) - np.log(tolerance), FEWEST_DIGITS)
     # The error of a sum of Gaussians falls like a Gaussian, until the edges of selection show.
-    spacing = np.minimum(1.3 / np.sqrt(digits), 10 * np.exp(-digits / 3))
+    spacing = np.minimum(SPACING / np.sqrt(digits), 10 * np.exp(-digits / 3))
     order = np.ceil(np.minimum(np.nan_to_num(size), 10) / spacing + 0.1)
     return np.asarray(np.maximum(np.nan_to_num(order), 1), np.int64)
 

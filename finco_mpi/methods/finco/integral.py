@@ -3,7 +3,6 @@
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import partial
-from math import log
 
 import numpy as np
 
@@ -12,7 +11,6 @@ from finco_mpi.kernels.functions import square_norm
 from finco_mpi.kernels.synthesis import Grid
 from finco_mpi.methods.finco.cubature import HIGHEST_ORDER, quarters
 from finco_mpi.methods.finco.plane import Plane
-from finco_mpi.methods.finco.probe import HEAD_START
 from finco_mpi.methods.finco.records import Cells
 from finco_mpi.methods.finco.samples import Sampler, Samples
 from finco_mpi.methods.finco.selection import Selection, bare_weights
@@ -24,19 +22,16 @@ LOSSES = (Status.STRAYED, Status.OFF_SHEET, *FAILURES)
 KEPT = -1
 _CAUSE_OF = np.array([LOSSES.index(status) if status in LOSSES else KEPT for status in Status])
 _IS_FAILURE = np.array([status in FAILURES for status in Status])
-FAINTER = (
-    log(HEAD_START) + 1
-)  # e-folds below the plane's depth, past which no cell has use for a node
 BATCH_SAMPLES = 60_000  # their arrays then stay in the processor's cache
 GOLDEN_SECTION = (5**0.5 - 1) / 2
 
 
 @dataclass(frozen=True, eq=False)
 class _Weighed:
-    """All but `cause` is for the samples that arrived. A weight is zero if one was dropped."""
+    """Samples that arrived. The factors are zero for one that was dropped."""
 
-    cause: Integers  # for dropping each sample, as an index of `Integral.causes`; or KEPT
-    arrived: Samples
+    samples: Samples
+    cause: Integers  # for dropping each, as an index of `Integral.causes`; or KEPT
     correction: Complexes
     bare: Complexes  # the weight before selection
     factors: dict[str, Complexes]  # on it: "psi", the selection's own, and then its doubts
@@ -79,84 +74,80 @@ class Integral:
         return Stage(name, cells.to_rows(), work, max(batch, 1))
 
     def _weigh(self, samples: Samples) -> _Weighed:
-        plane, status = self.plane, samples.ends.status
-        if not plane.paper_filters:
-            faint = plane.log_weight(samples.ends) < -plane.depth - FAINTER
-            status[samples.ends.arrived & faint] = Status.STRAYED
-        cause, rows = _CAUSE_OF[status], np.flatnonzero(status == Status.ARRIVED)
-        samples = samples[rows]
-        ends = samples.ends
+        plane, ends = self.plane, samples.ends
         selected = self.selection(samples.q0, samples.frames, ends)
-        correction = plane.route.factor(samples.q0, ends, plane.times[samples.frames])
+        correction = plane.route.factor(samples.q0, ends, plane.times[samples.frames]) + 0j
         bare = samples.area * bare_weights(ends) * correction
         removed = selected.removed | {
             "not_finite": ~np.isfinite(bare * selected.multiplier),
             "off_grid": ~self.grid.holds(ends.q_f, ends.p_f, ends.gamma),
         }
+        cause = np.full(len(bare), KEPT)
         for name, applies in reversed(removed.items()):
-            cause[rows[applies]] = self.causes.index(name)
-        kept, factors = cause[rows] == KEPT, {"psi": selected.multiplier, **selected.doubts}
-        factors = {name: np.where(kept, factor, 0) for name, factor in factors.items()}
-        correction, bare = np.where(kept, correction, 0), np.where(kept, bare, 0)
-        return _Weighed(cause, samples, correction, bare, factors)
+            cause[applies] = self.causes.index(name)
+        dropped, factors = np.flatnonzero(cause != KEPT), {"psi": selected.multiplier}
+        factors |= selected.doubts
+        for values in (bare, correction, *factors.values()):
+            values[dropped] = 0
+        return _Weighed(samples, cause, correction, bare, factors)
 
     def _sum(self, cells: Cells) -> Share:
         sampler, times, causes = Sampler(self.plane, cells), len(self.plane.times), len(self.causes)
-        samples = sampler.sample(np.ones(len(cells), bool))
-        main, finer = self._weigh(samples), self._weigh(sampler.sample(cells.check > 0, finer=1))
+        arrived, lost = sampler.sample(np.ones(len(cells), bool))
+        main, finer = self._weigh(arrived), self._weigh(sampler.sample(cells.check > 0, finer=1)[0])
         coarse, fine = (
-            part.factors["psi"] * cells.check[part.arrived.cell] for part in (main, finer)
+            part.factors["psi"] * cells.check[part.samples.cell] for part in (main, finer)
         )
         sums = self._synthesise(main, main.factors | {"sampling_error": -coarse})
         sums["sampling_error"] += self._synthesise(finer, {"fine": fine})["fine"]
-        entries = samples.frames * (1 + causes) + 1 + main.cause
+        frames = np.append(arrived.frames, lost.frames)
+        entries = frames * (1 + causes) + 1 + np.append(main.cause, _CAUSE_OF[lost.ends.status])
         counts = np.bincount(entries, minlength=times * (1 + causes)).reshape(times, -1) + 0.0
         sums |= {"trajectories": sampler.spent, "samples": counts.sum(axis=1)}
-        return Share(sums | {"dropped": counts[:, 1:]} | self._probabilities(samples, main))
+        return Share(sums | {"dropped": counts[:, 1:]} | self._probabilities(main, lost))
 
     def _synthesise(self, weighed: _Weighed, factors: dict[str, Complexes]) -> Table:
         """One sum of coherent states for each set of factors on the bare weights."""
-        ends, frames, times = weighed.arrived.ends, weighed.arrived.frames, len(self.plane.times)
-        weights = np.column_stack([factor * weighed.bare for factor in factors.values()])
+        ends, frames, times = weighed.samples.ends, weighed.samples.frames, len(self.plane.times)
+        weights = np.empty((len(frames), len(factors)), complex)
+        for column, factor in enumerate(factors.values()):
+            np.multiply(factor, weighed.bare, out=weights[:, column])
         sums = self.grid.sum(ends.q_f, ends.p_f, weights, ends.gamma, frames, times)
         return {name: sums[..., column] for column, name in enumerate(factors)}
 
-    def _probabilities(self, samples: Samples, weighed: _Weighed) -> dict[str, Reals]:
+    def _probabilities(self, weighed: _Weighed, lost: Samples) -> dict[str, Reals]:
         """A failed trajectory is taken to hold as much probability as the others of its cell."""
-        kept, count = weighed.arrived, self.plane.per_time
+        kept, count = weighed.samples, self.plane.per_time
         weight = weighed.bare * weighed.factors["psi"]
         probability = (
             square_norm(weight) / np.fmax(square_norm(kept.ends.xi_prime), 1e-300) / kept.area
         )
-        failed = np.flatnonzero(_IS_FAILURE[samples.ends.status])
-        typical = np.zeros(len(failed))
-        if len(failed):
-            group = samples.cell * len(self.plane.times) + samples.frames
-            arrived = samples.ends.status == Status.ARRIVED
-            held = np.bincount(group[arrived], probability, group.max() + 1)
-            others = np.bincount(group) - np.bincount(group[failed], minlength=len(held))
+        failed = _IS_FAILURE[lost.ends.status]
+        typical = np.zeros(failed.sum())
+        if len(typical):
+            own, group = (each.cell * len(self.plane.times) + each.frames for each in (kept, lost))
+            held = np.bincount(own, probability, group.max() + 1)
+            others = np.bincount(np.append(own, group[~failed]), minlength=len(held))
             typical = (held / np.maximum(others, 1))[group[failed]]
         return {
             "kept_probability": count(kept.frames, probability),
-            "failed_probability": count(samples.frames[failed], typical),
+            "failed_probability": count(lost.frames[failed], typical),
         }
 
     def _record(self, labels: dict[str, int], cells: Cells) -> Share:
-        samples = Sampler(self.plane, cells).sample(np.ones(len(cells), bool))
-        weighed, ends = self._weigh(samples), samples.ends
-        names = ("q", "p", "z", "pz", "action", "kinetic_action", "phase")
-        table: Table = {
-            "t": self.plane.times[samples.frames],
-            "q0": samples.q0,
-            "area": samples.area,
-        }
-        table |= {"status": ends.status.astype(np.int8), "interpolated": samples.interpolated}
-        table |= {name: getattr(ends, name).copy() for name in names}
+        arrived, lost = Sampler(self.plane, cells).sample(np.ones(len(cells), bool))
+        weighed, first, rest = self._weigh(arrived), self._table(arrived), self._table(lost)
+        table = {name: np.append(first[name], rest[name]) for name in first}
         for name, values in (("multiplier", weighed.correction), ("weight", weighed.bare)):
-            table[name] = np.zeros(len(samples.q0), complex)
-            table[name][ends.status == Status.ARRIVED] = values * weighed.factors["psi"]
-        table |= {name: np.full(len(samples.q0), label, np.int8) for name, label in labels.items()}
+            table[name] = np.pad(values * weighed.factors["psi"], (0, len(lost.q0)))
+        table |= {name: np.full(len(table["t"]), label, np.int8) for name, label in labels.items()}
         return Share(trajectories=table)
+
+    def _table(self, samples: Samples) -> Table:
+        ends, names = samples.ends, ("q", "p", "z", "pz", "action", "kinetic_action", "phase")
+        table = {"t": self.plane.times[samples.frames], "q0": samples.q0, "area": samples.area}
+        table |= {"status": ends.status.astype(np.int8), "interpolated": samples.interpolated}
+        return table | {name: getattr(ends, name) for name in names}
 
 
 def _load(cells: Cells) -> Integers:

@@ -11,12 +11,13 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from finco_mpi.arrays import Complexes, Integers
+from finco_mpi.arrays import Complexes, Integers, Reals
 from finco_mpi.kernels.functions import polynomial
 from finco_mpi.kernels.jit import compiled, helper
 from finco_mpi.kernels.series import multiply_add
 from finco_mpi.methods.finco.plane import Plane
 from finco_mpi.methods.finco.records import Cells, pairs
+from finco_mpi.trajectories.flow import exponent
 from finco_mpi.trajectories.state import FORCE, KINETIC, PHASE, PZ, P, Q, S, Z
 
 RING = 4
@@ -46,7 +47,7 @@ class Patches:
     """A polynomial for each pair of a cell and a time. Use only those that are `good`."""
 
     def __init__(self, plane: Plane, cells: Cells) -> None:
-        self.gamma, (self.cell, self.frames) = plane.gamma, pairs(cells.schedule)
+        self.plane, (self.cell, self.frames) = plane, pairs(cells.schedule)
         spokes = cells.side * SPOKE * _ROOTS[:, None]
         rows = (np.arange(RING)[:, None] * len(cells) + self.cell).ravel()
         times = np.tile(plane.times[self.frames], RING)
@@ -76,26 +77,45 @@ class Patches:
         error = miss * np.exp(np.minimum(heaviest, 0))
         self.good = one_sheet & (error < SLACK * plane.tolerance) & (miss < LARGEST_MISS)
 
-    def at(self, patches: Integers, offsets: Complexes, states: Complexes) -> None:
-        """Fill in the end points at offsets (in sides) from the centres of the patches' cells."""
-        _interpolate(self.polynomials, patches, offsets / SPOKE, self.gamma, states)
+    def at(
+        self, patches: Integers, offsets: Complexes, faintest: Reals, states: Complexes
+    ) -> tuple[Integers, int]:
+        """Fill in the end points at offsets (in sides) from the centres of the patches' cells.
+
+        Those with a log weight below `faintest` go last. Gives the node in each row of `states`,
+        and the number of the others.
+        """
+        node, least = np.empty(len(patches), np.int64), faintest + self.plane.flow.manifold.log_peak
+        where = patches, offsets * (1 / SPOKE)
+        return node, _interpolate(self.polynomials, *where, least, self.plane.gamma, node, states)
 
 
 @compiled
 def _interpolate(
-    of: _Polynomials, patches: Integers, places: Complexes, gamma: float, states: Complexes
-) -> None:
+    of: _Polynomials,
+    patches: Integers,
+    places: Complexes,
+    least: Reals,
+    gamma: float,
+    node: Integers,
+    states: Complexes,
+) -> int:
+    kept = 0
     for i in range(len(patches)):
-        patch, place, state = patches[i], places[i], states[i]
-        first = of.first[patch]
+        patch, place = patches[i], places[i]
+        q, z = _value_and_slope(of.q[patch], place, of.scale[patch])
+        p, pz = _value_and_slope(of.p[patch], place, of.scale[patch])
+        action, first = _value_and_slope(of.action[patch], place, 0j)[0], of.first[patch]
+        is_faint = exponent(q, p, action, gamma).real < least[i]
+        row = len(patches) - 1 - (i - kept) if is_faint else kept
+        node[row], state, kept = i, states[row], kept + (not is_faint)
         for column in range(len(state)):
             state[column] = first[column]
-        state[Q], state[Z] = _value_and_slope(of.q[patch], place, of.scale[patch])
-        state[P], state[PZ] = _value_and_slope(of.p[patch], place, of.scale[patch])
-        state[S] = polynomial(of.action[patch], place)
+        state[Q], state[Z], state[P], state[PZ], state[S] = q, z, p, pz, action
         state[KINETIC], state[FORCE] = polynomial(of.kinetic[patch], place), math.nan
-        before, now = 2 * gamma * first[Z] - 1j * first[PZ], 2 * gamma * state[Z] - 1j * state[PZ]
+        before, now = 2 * gamma * first[Z] - 1j * first[PZ], 2 * gamma * z - 1j * pz
         state[PHASE] += cmath.phase(now * before.conjugate())
+    return kept
 
 
 @helper

@@ -4,7 +4,7 @@ At long times the weight lies on thin ridges that a coarse grid never hits. The 
 smooth across them, so a probe and its tangent tell whether a ridge can cross the cell.
 """
 
-from math import log, sqrt
+from math import exp, sqrt
 
 import numpy as np
 
@@ -22,18 +22,25 @@ LEAST_PROBABILITY = 1e-10  # or the ever thinner ridges at a separatrix would ne
 HEAVIEST = 2.0  # log weight, above which selection leaves nothing
 CORNER = 0.75  # from a cell's centre, in sides, rounded up
 NO_PARENT = -1.0
+# Errors add in quadrature along a ridge, so the cells of a short one may be rougher. Its length is
+# that of a level's probes side by side, in widths 1/√γ of the packet.
+LONG_RIDGE, MOST_LEEWAY = 40.0, 10.0
 
 
 class Probes:
     """Arrays over the pairs of a cell and a time. Comparisons are written to survive NaN."""
 
-    def __init__(self, plane: Plane, tiles: Tiles, rows: Integers, frames: Integers) -> None:
+    def __init__(
+        self, plane: Plane, tiles: Tiles, rows: Integers, frames: Integers, crowd: Reals
+    ) -> None:
+        """`crowd` is the number of this level's probes for each time, on all ranks."""
         centres = tiles.centre
         self.plane, self.times = plane, plane.times[frames]
         self.q0, self.side = centres[rows], tiles.side[rows]
         self.radius = CORNER * self.side
         self.foot, self.end = plane.propagate(centres, rows, frames)
         self._measure_size(tiles.parent_lag[rows])
+        self._share_tolerance(crowd[frames])
         self._bound_weight(plane.flow.manifold.remoteness(centres)[rows])
 
         manifold, side = plane.flow.manifold, tiles.side
@@ -62,20 +69,45 @@ class Probes:
         widest = np.fmax(at_foot, np.minimum(at_end, SPUR_GAIN * (at_foot + sqrt(initial_gamma))))
         self.stretch = np.sqrt(1 + widest**2 / (4 * initial_gamma))
         self.size = 2 * sqrt(initial_gamma) * self.side * self.stretch
-        self.tolerance = self.plane.tolerance / np.fmax(HEAD_START / np.sqrt(self.stretch), 1)
-        self.depth = self.plane.faintness - np.log(self.tolerance)
+
+    def _share_tolerance(self, crowd: Reals) -> None:
+        plane = self.plane
+        self.tolerance = plane.tolerance / np.fmax(HEAD_START / np.sqrt(self.stretch), 1)
+        self.depth = plane.faintness - np.log(self.tolerance)
+        ridge = crowd * self.side * sqrt(plane.flow.manifold.gamma)
+        self.leeway = np.clip(np.sqrt(LONG_RIDGE / ridge), 1, MOST_LEEWAY)
+        self.needed_depth = self.depth - np.log(self.leeway)
 
     def _bound_weight(self, start_remoteness: Reals) -> None:
+        """`top` and `bottom` bound the log weight. `peak` is a closer guess at its largest."""
         plane, end, width = self.plane, self.end, sqrt(self.plane.flow.manifold.gamma)
         # The gradient of Re σ is xi' times the distance from real phase space.
         swing = self.radius * abs(end.xi_prime) * np.sqrt(end.remoteness / plane.gamma)
-        self.bottom, self.top = plane.log_weight(end) - swing, plane.log_weight(end) + swing
+        centre = plane.log_weight(end)
+        self.bottom, self.top = centre - swing, centre + swing
         at_start = _least(start_remoteness, self.radius * width)
         self.remoteness = at_start + _least(end.remoteness, self.radius * end.length(end.z, end.pz))
+        self.peak = self.top
         if not plane.paper_filters:
             self.top = np.fmin(self.top, -self.remoteness / 2)
+            is_small = self.straight & (self.size < LARGEST_CELL)
+            self.peak = np.fmin(self.top, np.where(is_small, centre + self._climb(), np.inf))
         # The most that a cell can hold is its share of a ridge.
         self.probability = np.exp(-2 * at_start) * self.side * width
+        least = np.fmax(0.05 * self.tolerance**2, LEAST_PROBABILITY) * exp(-2 * plane.faintness)
+        self.spare = self.probability / least
+
+    def _climb(self) -> Reals:
+        """How far Re σ rises from the centre towards the cell's edge, to second order."""
+        end, quarter = self.end, 1 / (4 * self.plane.gamma)
+        gradient = 2j * quarter * end.xi_prime * (end.p - end.p_f)
+        slope = abs(gradient)
+        uphill = gradient.conj() * (1 / slope)
+        change = end.xi_prime * uphill
+        bend = quarter * (change.imag**2 + (end.pz * uphill * change).imag)
+        way = self.side / 2 * (abs(uphill.real) + abs(uphill.imag))
+        way = np.where(2 * bend * way > slope, slope / (2 * bend), way)
+        return np.asarray(way * (slope - bend * way))
 
     def may_matter(self) -> Mask:
         flow, foot = self.plane.flow, self.foot
@@ -88,13 +120,14 @@ class Probes:
             # Complex energy tilts the channel for good, however wildly the tangent grows.
             tilt = self.cells_off_real_energy * self.time_spread * flow.integrator.scales.frequency
             matters &= self.straight | ~(tilt > STEEPEST_TILT)
-        floor = np.maximum(
-            log(0.05) - 2 * self.depth, log(LEAST_PROBABILITY) - 2 * self.plane.faintness
-        )
-        return np.asarray(matters & (np.log(self.probability) > floor) & ~self._out_of_sight())
+        return np.asarray(matters & (self.spare > 1) & ~self._out_of_sight())
 
     def too_coarse(self) -> Mask:
         return np.asarray((self.size > LARGEST_CELL) | ~self.straight | self.blind)
+
+    def is_worth_splitting(self) -> Mask:
+        """Whether a quarter could matter: it has half the length of ridge."""
+        return np.asarray(self.spare > 2)
 
     def may_hold_caustic(self) -> Mask:
         # In a stretched cell, neighbours differ mostly by a shift in time.
@@ -107,13 +140,15 @@ class Probes:
         size = self.size
         if self.plane.paper_filters:  # they keep remote trajectories, whose weights oscillate fast
             size = size * np.sqrt(1 + np.fmin(self.end.remoteness, self.plane.stray) / self.stretch)
-        return rule_order(size, self.top + self.plane.faintness, self.tolerance)
+        return rule_order(size, self.peak + self.plane.faintness, self.tolerance * self.leeway)
 
     def _may_reach_weight(self) -> Mask:
         foot, end, lenience = self.foot, self.end, self.plane.lenience
-        weighty = (self.top > -self.depth) & (self.bottom < lenience * HEAVIEST)
-        weighty &= self.remoteness < lenience * (self.depth + 0.5)
-        spur_can_finish = abs(self.times - end.time) < CORNER * self.time_spread
+        weighty = (self.peak > -self.needed_depth) & (self.bottom < lenience * HEAVIEST)
+        weighty &= self.remoteness < lenience * (self.needed_depth + 0.5)
+        # A spur that can finish only in a corner has all but strayed there, and has no weight.
+        reach = np.where(self.straight, 0.5 * lenience, CORNER)
+        spur_can_finish = abs(self.times - end.time) < np.fmin(reach, CORNER) * self.time_spread
         spur_can_vanish = abs(self.times - foot.time) < CORNER * self.time_spread
         near = np.where(end.arrived, weighty | (spur_can_vanish & ~self.straight), spur_can_finish)
         velocity = foot.p / self.plane.flow.integrator.system.mass

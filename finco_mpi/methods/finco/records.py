@@ -81,6 +81,7 @@ class Cells(Record):
     centre: Complexes
     side: Reals
     order: Integers  # nodes a side of the Gauss rule
+    depth: Reals  # its weights matter down to e^−depth
     check: Reals  # the cell's weight in the sampling error; 0 if it is not summed a second time
     schedule: Schedule
 

@@ -3,15 +3,17 @@
 from dataclasses import dataclass
 
 import numpy as np
-from numpy.typing import NDArray
 
-from finco_mpi.arrays import Complexes, Integers, Reals
+from finco_mpi.arrays import Complexes, Integers, Mask, Reals
 from finco_mpi.methods.finco.cubature import nodes, rules
 from finco_mpi.methods.finco.interpolation import RING, Patches
 from finco_mpi.methods.finco.plane import Plane
 from finco_mpi.methods.finco.records import Cells, pairs, schedule_of
 from finco_mpi.trajectories.flow import EndPoints
 from finco_mpi.trajectories.integrator import Batch
+from finco_mpi.trajectories.state import Status
+
+FAINTER = 0.5  # e-folds below a cell's depth, past which it has no use for a node
 
 
 @dataclass(frozen=True, eq=False)
@@ -22,13 +24,8 @@ class Samples:
     frames: Integers
     q0: Complexes
     area: Reals
-    interpolated: NDArray[np.bool_]
+    interpolated: Mask
     ends: EndPoints
-
-    def __getitem__(self, rows: Integers) -> "Samples":
-        ends = EndPoints(Batch(self.ends.states, self.ends.status).take(rows), self.ends.gamma)
-        q0, area = self.q0[rows], self.area[rows]
-        return Samples(self.cell[rows], self.frames[rows], q0, area, self.interpolated[rows], ends)
 
 
 class Sampler:
@@ -46,26 +43,44 @@ class Sampler:
         )
         self._direct = cells.schedule & ~schedule_of(self._patched, frames, cells.schedule)
 
-    def sample(self, wanted: NDArray[np.bool_], finer: int = 0) -> Samples:
-        """The nodes of the wanted cells, with rules raised by `finer` orders."""
-        orders = self.cells.order + finer
+    def sample(self, wanted: Mask, finer: int = 0) -> tuple[Samples, Samples]:
+        """The nodes of the wanted cells, with rules raised by `finer` orders.
+
+        First those that arrived with some weight, and then the others.
+        """
+        plane, cells, orders = self.plane, self.cells, self.cells.order + finer
         flown = np.flatnonzero(wanted & self._direct.any(axis=1))
-        q0, area, owner = nodes(self.cells[flown], orders[flown])
+        q0, area, owner = nodes(cells[flown], orders[flown])
         rows, frames = pairs(self._direct[flown[owner]])
-        self.spent += self.plane.per_time(frames)
-        ends = self.plane.propagate(q0, rows, frames)[1]
+        self.spent += plane.per_time(frames)
+        ends, flown = plane.propagate(q0, rows, frames)[1], flown[owner[rows]]
+        faintest = -cells.depth - (np.inf if plane.paper_filters else FAINTER)
+        is_faint = ends.arrived & (plane.log_weight(ends) < faintest[flown])
+        outcome = np.where(is_faint, Status.STRAYED, ends.status)
 
         chosen = wanted[self._patched]
         owners, offsets, weights = rules(orders[self._patched[chosen]])
         patches, cell = self._good[chosen][owners], self._patched[chosen][owners]
+        # States are large, so each is written only once: the kept first, and the lost last.
+        kept, lost = np.flatnonzero(outcome == Status.ARRIVED), np.flatnonzero(outcome)
         states = np.empty((len(rows) + len(cell), ends.states.shape[1]), complex)
-        states[: len(rows)], side = ends.states, self.cells.side[cell]
-        self.patches.at(patches, offsets, states[len(rows) :])
-        return Samples(
-            np.append(flown[owner[rows]], cell),
-            np.append(frames, self.patches.frames[patches]),
-            np.append(q0[rows], self.cells.centre[cell] + side * offsets),
-            np.append(area[rows], side**2 * weights),
-            np.arange(len(states)) >= len(rows),
-            EndPoints(Batch(states, np.pad(ends.status, (0, len(cell)))), self.plane.gamma),
-        )
+        middle = slice(len(kept), len(kept) + len(cell))
+        states[: middle.start], states[middle.stop :] = ends.states[kept], ends.states[lost]
+        node, count = self.patches.at(patches, offsets, faintest[cell], states[middle])
+        status = np.concatenate([outcome[kept], np.full(len(cell), Status.STRAYED), outcome[lost]])
+        status[: len(kept) + count] = Status.ARRIVED
+
+        source, side = np.concatenate([kept, len(rows) + node, lost]), cells.side[cell]
+        columns = [
+            np.append(flown, cell)[source],
+            np.append(frames, self.patches.frames[patches])[source],
+            np.append(q0[rows], cells.centre[cell] + side * offsets)[source],
+            np.append(area[rows], side**2 * weights)[source],
+            source >= len(rows),
+        ]
+
+        def part(rows: slice) -> Samples:
+            some = EndPoints(Batch(states[rows], status[rows]), plane.gamma)
+            return Samples(*(column[rows] for column in columns), ends=some)
+
+        return part(slice(len(kept) + count)), part(slice(len(kept) + count, None))

@@ -14,7 +14,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from finco_mpi.arrays import Complexes, Integers, Reals
-from finco_mpi.kernels.functions import exp, polynomial, reciprocal, sqrt, square_norm
+from finco_mpi.kernels.functions import exp, first_above, polynomial, reciprocal, sqrt, square_norm
 from finco_mpi.kernels.jit import compiled, helper
 from finco_mpi.methods.finco.caustics import Caustics
 from finco_mpi.methods.switching import berry_step
@@ -86,21 +86,13 @@ def _discs(caustics: Caustics) -> _Discs:
 
 
 @helper
-def _first_above(values: Reals, first: int, last: int, least: float) -> int:
-    while first < last:
-        middle = (first + last) >> 1
-        first, last = (first, middle) if values[middle] > least else (middle + 1, last)
-    return first
-
-
-@helper
 def _product(discs: _Discs, kind: int, q0: complex, phase: float) -> tuple[complex, complex]:
     whole, tailless, nearest, sign = 1 + 0j, 1 + 0j, SNAP * SNAP, 1.0
     first, last = discs.bounds[kind + 1], discs.bounds[kind + 2]
     for j in range(discs.bounds[kind], first):
         factor, plain = _multiplier(discs.kappa[j] * (q0 - discs.position[j]), math.inf)
         whole, tailless = whole * factor, tailless * plain
-    for j in range(_first_above(discs.far, first, last, q0.real + q0.imag), last):
+    for j in range(first_above(discs.far, first, last, q0.real + q0.imag), last):
         if not discs.near[j] < q0.real + q0.imag:
             break
         u = discs.kappa[j] * (q0 - discs.position[j])

@@ -5,9 +5,8 @@ from functools import partial
 from math import sqrt, tau
 
 import numpy as np
-from numpy.typing import NDArray
 
-from finco_mpi.arrays import Integers, Reals
+from finco_mpi.arrays import Integers, Mask, Reals
 from finco_mpi.methods.finco.caustics import Caustics
 from finco_mpi.methods.finco.cubature import quarters
 from finco_mpi.methods.finco.plane import Plane
@@ -31,7 +30,7 @@ class Survey:
     seeds: Seeds
     extents: Extents
     probes: Reals  # for each time
-    cut_short: NDArray[np.bool_]  # for each time: the budget ended the refinement
+    cut_short: Mask  # for each time: the budget ended the refinement
     unresolved: Reals  # for each time: the packet's probability in cells that were given up
 
 
@@ -55,7 +54,7 @@ def survey(
         probes += waiting
         last = (probes + 4 * waiting > np.minimum(budget, patience)) | (level == MOST_LEVELS - 1)
         cut_short |= (probes + 4 * waiting > budget) & (waiting > 0)
-        work = partial(_probe, plane, removed, last)
+        work = partial(_probe, plane, removed, waiting, last)
         batch = int(BATCH_PROBES * len(tiles) / waiting.sum())
         totals = run_stage(Stage(f"survey {level + 1}", tiles.to_rows(), work, batch))
         unresolved += totals.sums["unresolved"]
@@ -88,13 +87,15 @@ def _roots(plane: Plane, region: tuple[complex, complex]) -> Tiles:
     return Tiles(q0, np.full(len(q0), side), np.full(len(q0), NO_PARENT), every_time)
 
 
-def _probe(plane: Plane, removed: Caustics, last: NDArray[np.bool_], batch: Reals) -> Share:
+def _probe(plane: Plane, removed: Caustics, crowd: Reals, last: Mask, batch: Reals) -> Share:
     tiles = Tiles.from_rows(batch)
     rows, frames = pairs(tiles.schedule)
     with np.errstate(all="ignore"):
-        cells = Probes(plane, tiles, rows, frames)
+        cells = Probes(plane, tiles, rows, frames, crowd)
         matters = cells.may_matter() & ~removed.covers(cells.q0, cells.radius, frames)
         coarse = matters & cells.too_coarse()
+        matters &= ~coarse | cells.is_worth_splitting()
+        coarse &= matters
         split = coarse & ~last[frames]
         given_up = coarse & ~split & ~(cells.size < 4 * LARGEST_CELL)
         leaf = matters & ~split & ~given_up
@@ -105,7 +106,8 @@ def _probe(plane: Plane, removed: Caustics, last: NDArray[np.bool_], batch: Real
     np.fmax.at(lags, rows[split], abs(cells.lag[split]))
     to_split = schedule_of(rows[split], frames[split], tiles.schedule)
     parents = replace(tiles, parent_lag=lags, schedule=to_split)
-    leaves = _leaves(tiles, rows[leaf], frames[leaf], order[leaf], plane.has_atlas)
+    needs = order[leaf], cells.needed_depth[leaf]
+    leaves = _leaves(tiles, rows[leaf], frames[leaf], *needs, apart=plane.has_atlas)
     return Share(
         sums={"unresolved": plane.per_time(frames[given_up], cells.probability[given_up])},
         found={
@@ -117,16 +119,18 @@ def _probe(plane: Plane, removed: Caustics, last: NDArray[np.bool_], batch: Real
     )
 
 
-def _leaves(tiles: Tiles, rows: Integers, frames: Integers, order: Integers, apart: bool) -> Cells:
+def _leaves(tiles: Tiles, rows: Integers, frames: Integers, order: Integers, depth: Reals, apart: bool) -> Cells:
     """A tile's times share the finest rule, and so their spines, unless they are kept `apart`."""
     kinds, cell = np.unique(rows + len(tiles) * order * apart, return_inverse=True)
     own, orders = tiles[kinds % len(tiles)], np.zeros(len(kinds), np.int64)
+    depths = np.zeros(len(kinds))
     np.maximum.at(orders, cell, order)
+    np.fmax.at(depths, cell, depth)
     schedule = schedule_of(cell, frames, own.schedule)
-    return Cells(own.centre, own.side, orders, np.zeros(len(own)), schedule)
+    return Cells(own.centre, own.side, orders, depths, np.zeros(len(own)), schedule)
 
 
-def _extents(end: EndPoints, chosen: NDArray[np.bool_]) -> Reals:
+def _extents(end: EndPoints, chosen: Mask) -> Reals:
     q, p = end.q_f[chosen], abs(end.p_f[chosen])
     bounds = (
         [q.min(keepdims=True), q.max(keepdims=True), p.max(keepdims=True)] if len(q) else [q] * 3
