@@ -85,7 +85,9 @@ class Atlas:
         sides, middle = self.side / 2 ** (keys // SPAN**2), (SPAN - 1) / 2
         centres = sides * (keys // SPAN % SPAN - middle + 1j * (keys % SPAN - middle))
         with np.errstate(all="ignore"):
-            return draw_charts(self.flow, self.last_steps, self.flow.manifold.centre + centres, sides)
+            return draw_charts(
+                self.flow, self.last_steps, self.flow.manifold.centre + centres, sides
+            )
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -164,7 +166,10 @@ def _descend(
             if entry < 0 or index.keys[entry] != keys[i]:
                 found[i], waiting = NOT_DRAWN, waiting + 1
                 break
-            chart, corner = index.numbers[entry], complex(np.floor(point.real), np.floor(point.imag))
+            chart, corner = (
+                index.numbers[entry],
+                complex(np.floor(point.real), np.floor(point.imag)),
+            )
             places[i] = point - corner - (0.5 + 0.5j)
             if charts.error[chart] + charts.drift[chart] * latest[i] < allowed:
                 found[i] = chart

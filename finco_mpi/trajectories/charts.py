@@ -15,6 +15,7 @@ from finco_mpi.trajectories.contours import enter_channel, follow_round_tangent,
 from finco_mpi.trajectories.flow import Flow
 from finco_mpi.trajectories.folding import LOOP, Loops, along_flow, close_loops
 from finco_mpi.trajectories.integrator import Batch, Integrator
+from finco_mpi.trajectories.seats import NOBODY
 from finco_mpi.trajectories.state import (
     FORCE,
     KINETIC,
@@ -30,7 +31,6 @@ from finco_mpi.trajectories.state import (
     Status,
     Z,
 )
-from finco_mpi.trajectories.stepper import NOBODY
 
 RING = 10  # trajectories, and so terms of a polynomial
 SPOKES = np.exp(1j * tau * np.arange(RING) / RING) / sqrt(2)  # in sides: through the corners

@@ -9,8 +9,8 @@ from finco_mpi.arrays import Complexes, Integers, Reals
 from finco_mpi.kernels.jit import compiled
 from finco_mpi.trajectories.folding import add_loops, close_loops
 from finco_mpi.trajectories.integrator import Batch, Integrator
+from finco_mpi.trajectories.seats import NOBODY
 from finco_mpi.trajectories.state import PHASE, PZ, PZ2, TIME, Z2, Leg, Z
-from finco_mpi.trajectories.stepper import NOBODY
 
 DEEPEST_CHANNEL = 3.0  # radians of imaginary time
 FOLD_AFTER = 2.0  # periods

@@ -14,9 +14,10 @@ from finco_mpi.kernels.series import ORDER
 from finco_mpi.landscape.scales import Scales
 from finco_mpi.problem.model import System
 from finco_mpi.trajectories.equations import equations, slope_and_curvature
+from finco_mpi.trajectories.seats import GOAL, NOBODY, PLACE, SEAT
 from finco_mpi.trajectories.state import BRANCH, EVOLVED, FORCE, PZ, TIME, Leg, P, Q, S, Z
 from finco_mpi.trajectories.steering import Control
-from finco_mpi.trajectories.stepper import GOAL, NOBODY, PLACE, SEAT, SPARE_ROWS, Queue, Series, step_batch
+from finco_mpi.trajectories.stepper import SPARE_ROWS, Queue, Series, step_batch
 
 TERMS_A_CALL = 200_000  # about a twentieth of a second, after which Python can notice a stop
 

@@ -1,4 +1,4 @@
-"""Choose one lane's next step in complex time from its Taylor series.
+"""Choose each lane's next step in complex time from its Taylor series.
 
 Distances in phase space use the metric w |dq|² + |dp|² / w, with w about mass × frequency.
 """
@@ -10,12 +10,11 @@ import numpy as np
 
 from finco_mpi.kernels.functions import reciprocal, square_norm
 from finco_mpi.kernels.jit import helper
-from finco_mpi.kernels.series import ORDER, ROWS, evaluate_lane, get, load
+from finco_mpi.kernels.series import ORDER, ROWS, evaluate, evaluate_lane, evaluate_slope, get, load
 from finco_mpi.trajectories.state import PZ, Leg, P, Q, Status, Z
 
 MAX_SLOPE = 3.0  # of the guided contour
 SETTLED = 0.02  # radians of imaginary time from the channel, which later steps easily make up
-LEAST_LOOP = 0.3  # radians: a loop must not close on its own start
 NEWTON_STEPS = 8
 GOING = -1  # in place of a Status
 
@@ -59,45 +58,69 @@ def safe_radii(w: Any, hierarchy: Any, control: Control) -> Any:
 
 
 @helper
-def guard_tails(w: Any, lane: int, radius: float, exponents: Any) -> float:
+def guard_tails(w: Any, radius: Any, exponents: Any) -> Any:
     """Far out on a Gaussian's tail the series sees nothing ahead, and would leap the peak."""
     for row in exponents:
-        room = 3.0 + 0.4 * abs(get(w, row, lane).real)
-        rate, bend = square_norm(get(w, row + 1, lane)), square_norm(get(w, row + 2, lane))
-        if rate * radius * radius > room * room:
-            radius = room / math.sqrt(rate)
-        if bend * radius**4 > room * room:
-            radius = math.sqrt(room / math.sqrt(bend))
-    return float(radius)
+        room = 3.0 + 0.4 * abs(load(w, row).real)
+        rate, bend = square_norm(load(w, row + 1)), square_norm(load(w, row + 2))
+        if np.any(max(rate * radius**2, bend * radius**4) > room * room):
+            radius = min(radius, room / np.sqrt(rate), np.sqrt(room / np.sqrt(bend)))
+    return radius
 
 
 @helper
-def _offset(q: complex, velocity: complex, p: complex, force: complex, metric: float) -> float:
-    along = metric * q.imag * velocity.real + p.imag * force.real / metric
-    return float(-along / (_size(velocity, force, metric) + 1e-300))
+def _offset(q: Any, velocity: Any, p: Any, force: Any, metric: float) -> Any:
+    along = metric * q.imag * velocity.real + (1 / metric) * p.imag * force.real
+    return -along / (_size(velocity, force, metric) + 1e-300)
 
 
 @helper
-def channel_offset(w: Any, lane: int, metric: float) -> float:
+def _channel_offset(w: Any, metric: float) -> Any:
     """The shift in imaginary time that brings the point closest to real phase space."""
-    q, velocity = get(w, Q * ROWS, lane), get(w, Q * ROWS + 1, lane)
-    return float(_offset(q, velocity, get(w, P * ROWS, lane), get(w, P * ROWS + 1, lane), metric))
+    q, p = Q * ROWS, P * ROWS
+    return _offset(load(w, q), load(w, q + 1), load(w, p), load(w, p + 1), metric)
 
 
 @helper
-def guided_step(w: Any, lane: int, radius: float, left: float, control: Control) -> complex:
+def _guided_step(w: Any, radius: Any, left: Any, control: Control) -> Any:
     """Forward in real time by at most `left`, and back into the channel."""
-    metric = control.metric
-    steepest = radius * MAX_SLOPE / math.sqrt(1 + MAX_SLOPE**2)
-    rise = min(max(channel_offset(w, lane, metric), -steepest), steepest)
-    forward = math.sqrt(radius * radius - rise * rise)
-    if forward < left:
-        return complex(forward, rise)
-    # No step follows to correct this one, so it aims at where the channel will be.
-    q, velocity = evaluate_lane(w, Q * ROWS, lane, left, control.order)
-    p, force = evaluate_lane(w, P * ROWS, lane, left, control.order)
-    room = min(MAX_SLOPE * left, math.sqrt(radius * radius - left * left))
-    return complex(left, min(max(_offset(q, velocity, p, force, metric), -room), room))
+    metric, order = control.metric, control.order
+    steepest = MAX_SLOPE / math.sqrt(1 + MAX_SLOPE**2) * radius
+    rise = min(max(_channel_offset(w, metric), -steepest), steepest)
+    forward = np.sqrt(radius * radius - rise * rise)
+    if np.any(forward >= left):
+        # No step follows to correct the last, so it aims at where the channel will be.
+        q, velocity = evaluate(w, Q * ROWS, left, order), evaluate_slope(w, Q * ROWS, left, order)
+        p, force = evaluate(w, P * ROWS, left, order), evaluate_slope(w, P * ROWS, left, order)
+        room = min(MAX_SLOPE * left, np.sqrt(radius * radius - left * left))
+        aim = min(max(_offset(q, velocity, p, force, metric), -room), room)
+        rise, forward = np.where(forward < left, rise, aim), min(forward, left)
+    return forward + 1j * rise
+
+
+@helper
+def _status(is_done: Any) -> Any:
+    return np.where(is_done, float(Status.ARRIVED), float(GOING))
+
+
+@helper
+def choose_steps(w: Any, gone: Any, left: Any, radius: Any, control: Control) -> tuple[Any, Any]:
+    """Each lane's status after its next step, and that step, by the times gone and left."""
+    if control.leg == Leg.STRAIGHT:
+        q, p, length = load(w, Q * ROWS), load(w, P * ROWS), np.sqrt(square_norm(left))
+        strays = control.gamma * q.imag**2 + 1 / (4 * control.gamma) * p.imag**2 > control.stray
+        step = np.where(length <= radius, left, left * (radius / length))
+        status = np.where(strays, float(Status.STRAYED), _status(length <= radius))
+        return status, np.where(strays, 0j, step)
+    if control.leg == Leg.SETTLE:
+        offset, radius = _channel_offset(w, control.metric), 0.99 * radius
+        room = min(radius, np.sqrt(square_norm(gone + left)) - np.sqrt(square_norm(gone)))
+        is_done = (abs(offset) * control.frequency < SETTLED) | (room < min(radius, abs(offset)))
+        rise = min(max(offset, -room), room)
+        # In free flight xi' has a zero on the imaginary axis, which must be passed on the right.
+        return _status(is_done), 0.1 * abs(rise) + 1j * rise
+    step = _guided_step(w, radius, max(left.real, 0.0), control)
+    return _status((step.real >= left.real) | (control.leg == Leg.ONE_STEP)), step
 
 
 @helper
@@ -145,37 +168,3 @@ def step_to_line(
         if square_norm(change) < 1e-12 * radius * radius:
             return Status.ARRIVED.value, step
     return Status.OFF_SHEET.value, 0j
-
-
-@helper
-def choose_step(
-    w: Any, lane: int, now: complex, start: complex, goal: Any, radius: float, control: Control
-) -> tuple[int, complex]:
-    """The lane's status after its next step, and that step. The leg began at the time `start`."""
-    metric, gamma = control.metric, control.gamma
-    left = goal["time"] - now
-    if control.leg == Leg.STRAIGHT:
-        q, p = get(w, Q * ROWS, lane), get(w, P * ROWS, lane)
-        if gamma * q.imag**2 + p.imag**2 / (4 * gamma) > control.stray:
-            return Status.STRAYED.value, 0j
-        length = math.sqrt(square_norm(left))
-        if length <= radius:
-            return Status.ARRIVED.value, left
-        return GOING, left * (radius / length)
-    if control.leg == Leg.SETTLE:
-        offset, radius = channel_offset(w, lane, metric), 0.99 * radius
-        room = min(radius, abs(goal["time"] - start) - abs(now - start))
-        done = abs(offset) * control.frequency < SETTLED or room < min(radius, abs(offset))
-        rise = min(max(offset, -room), room)
-        # In free flight xi' has a zero on the imaginary axis, which must be passed on the right.
-        return Status.ARRIVED.value if done else GOING, complex(0.1 * abs(rise), rise)
-    if control.leg == Leg.ABREAST:
-        return step_to_line(w, lane, now - start, goal, radius, control)
-    away = min(radius, LEAST_LOOP / control.frequency)
-    if control.leg == Leg.SEEK and (now - start).real > away:
-        found, step = step_to_point(w, lane, radius, goal["q"], goal["p"], control)
-        if found and (now + step - start).real > away:
-            return Status.MET.value, step
-    step = guided_step(w, lane, radius, max(left.real, 0.0), control)
-    done = step.real >= left.real or control.leg == Leg.ONE_STEP
-    return Status.ARRIVED.value if done else GOING, step

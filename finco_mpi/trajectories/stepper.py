@@ -11,6 +11,7 @@ from finco_mpi.kernels.jit import compiled, helper
 from finco_mpi.kernels.lanes import LANES, spread
 from finco_mpi.kernels.series import ROWS, STRIDE, evaluate, evaluate_slope, get, load, put, store
 from finco_mpi.kernels.taylor import Tape, expand
+from finco_mpi.trajectories.seats import NOBODY, STEP_ROWS, set_steps
 from finco_mpi.trajectories.state import (
     BRANCH,
     EVOLVED,
@@ -22,25 +23,13 @@ from finco_mpi.trajectories.state import (
     Status,
     Z,
 )
-from finco_mpi.trajectories.steering import GOING, Control, choose_step, guard_tails, safe_radii
+from finco_mpi.trajectories.steering import GOING, Control, safe_radii
 
-# The table's last rows hold the radius and then the step, and the columns that are no series.
-SPARE_ROWS = 3
-_STEP, _PHASE, _FORCE = range(SPARE_ROWS)
-STEPS_A_RADIAN = 200  # the most that a trajectory may take: some fifty times the usual
-SHORTEST_STEP = 1e-7  # radians. Only a singularity forces a shorter one
+# The table's last rows hold the columns that are no series, and then those of `set_steps`.
+_PHASE, _FORCE, _STEP = range(3)
+SPARE_ROWS = _STEP + STEP_ROWS
 SHARP_TURN = np.pi / 2  # of xi' in one step: a zero is near, and a chord may pass its wrong side
 PIECES = 8  # in which such a step is followed
-NOBODY = -1
-
-# Where a trajectory is sent: a time, and for some legs a point or a line of phase space.
-# A trajectory that stops several times has a row for each: `onward` is the next one's, or NOBODY.
-PLACE = ("q", "p", "level")
-GOAL = np.dtype(
-    [("time", complex), ("onward", np.int64), ("is_first", bool), *((n, complex) for n in PLACE)]
-)
-# The row of the trajectory that a lane holds, its steps so far, and its status after this one.
-SEAT = np.dtype([(name, np.int64) for name in ("row", "steps", "status")])
 
 
 class Series(NamedTuple):
@@ -133,24 +122,6 @@ def _refill(w: Any, spare: int, queue: Queue, carried: Integers) -> int:
     return busy
 
 
-@helper
-def _decide(w: Any, lane: int, radius: float, queue: Queue, control: Control) -> complex:
-    """A busy lane's next step. Its seat gets the status that it will then have."""
-    seat, step = queue.seats[lane], 0j
-    start, goal = queue.states[seat["row"], TIME], queue.goals[seat["row"]]
-    seat["steps"] += 1
-    if not radius > 0:
-        seat["status"] = Status.OVERFLOW
-    elif radius * control.frequency < SHORTEST_STEP:
-        seat["status"] = Status.SINGULARITY
-    elif seat["steps"] > STEPS_A_RADIAN * (10 + control.frequency * abs(goal["time"].real)):
-        seat["status"] = Status.STEP_LIMIT
-    else:
-        now = get(w, TIME * ROWS, lane)
-        seat["status"], step = choose_step(w, lane, now, start, goal, radius, control)
-    return step
-
-
 @compiled
 def step_batch(series: Series, queue: Queue, control: Control, rounds: int) -> int:
     """Advance, in place, the states whose status is ARRIVED, by at most some rounds of steps.
@@ -164,12 +135,7 @@ def step_batch(series: Series, queue: Queue, control: Control, rounds: int) -> i
             break
         total += busy
         expand(w, series.tape, control.order)
-        store(w, spare + _STEP, safe_radii(w, series.hierarchy, control) + spread(0j))
-        for lane in range(LANES):
-            step = 0j
-            if queue.seats[lane]["row"] != NOBODY:
-                radius = guard_tails(w, lane, get(w, spare + _STEP, lane).real, series.exponents)
-                step = _decide(w, lane, radius, queue, control)
-            put(w, spare + _STEP, lane, step)
+        radius = safe_radii(w, series.hierarchy, control)
+        set_steps(w, spare + _STEP, TIME, radius, series.exponents, queue, control)
         _step_all(w, spare, series.hierarchy, control)
     return total

@@ -119,7 +119,9 @@ def _probe(plane: Plane, removed: Caustics, crowd: Reals, last: Mask, batch: Rea
     )
 
 
-def _leaves(tiles: Tiles, rows: Integers, frames: Integers, order: Integers, depth: Reals, apart: bool) -> Cells:
+def _leaves(
+    tiles: Tiles, rows: Integers, frames: Integers, order: Integers, depth: Reals, apart: bool
+) -> Cells:
     """A tile's times share the finest rule, and so their spines, unless they are kept `apart`."""
     kinds, cell = np.unique(rows + len(tiles) * order * apart, return_inverse=True)
     own, orders = tiles[kinds % len(tiles)], np.zeros(len(kinds), np.int64)

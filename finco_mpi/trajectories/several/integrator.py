@@ -11,11 +11,11 @@ from finco_mpi.kernels.lanes import LANES
 from finco_mpi.kernels.series import ROWS
 from finco_mpi.problem.model import System
 from finco_mpi.trajectories.integrator import TERMS_A_CALL
+from finco_mpi.trajectories.seats import GOAL, NOBODY, SEAT, STEP_ROWS
 from finco_mpi.trajectories.several.equations import program_for
 from finco_mpi.trajectories.several.stepper import Queue, Table, step_swarm
 from finco_mpi.trajectories.state import Leg
 from finco_mpi.trajectories.steering import Control
-from finco_mpi.trajectories.stepper import GOAL, NOBODY, SEAT
 
 SPARE_TANGENTS = 1  # beyond one for each coordinate
 PATIENCE = 5  # for compiling: most terms here are linear, so reading the tape would cost the most
@@ -84,10 +84,10 @@ class Integrator:
         # Irregular phases keep the probe from being orthogonal to a mode, whatever the symmetry.
         probe = np.exp(1j * np.arange(2 * count) ** 2) / np.sqrt(units)
         probe *= max(1, tolerance / LAXEST_PROBE)
-        step, phase, matrices = range(program.size, program.size + 3)
+        phase, step, matrices = program.size, program.size + 1, program.size + 1 + STEP_ROWS
         carried = [*range(0, (2 * count + 2) * ROWS, ROWS), phase, *program.logarithms]
         self.table = Table(
-            program.new_table(2 + 3 * count**2 + 2 * count * (count + SPARE_TANGENTS)),
+            program.new_table(1 + STEP_ROWS + 3 * count**2 + 2 * count * (count + SPARE_TANGENTS)),
             program.tape._replace(blocks=program.tape.blocks[:2]).linked(PATIENCE),
             program.tape._replace(blocks=program.tape.blocks[1:]).linked(PATIENCE),
             probe,

@@ -11,10 +11,10 @@ from finco_mpi.kernels.jit import compiled, helper
 from finco_mpi.kernels.lanes import LANES, spread
 from finco_mpi.kernels.series import ORDER, ROWS, evaluate, evaluate_lane, get, load, put, store
 from finco_mpi.kernels.taylor import Tape, expand
+from finco_mpi.trajectories.seats import NOBODY, set_steps
 from finco_mpi.trajectories.several.phase import add_turn, write_xi
 from finco_mpi.trajectories.state import P, Status
-from finco_mpi.trajectories.steering import GOING, Control, choose_step, guard_tails, radius_for
-from finco_mpi.trajectories.stepper import NOBODY, SHORTEST_STEP, STEPS_A_RADIAN
+from finco_mpi.trajectories.steering import GOING, Control, radius_for
 
 MOTION, PROBE = -2, -1  # the expansions that come before those of the tangents
 
@@ -30,7 +30,7 @@ class Table(NamedTuple):
     exponents: Integers
     carried: Integers  # the row of each column of a state
     tangent: int  # the series of the tangent in hand
-    step: int
+    step: int  # and the further rows of `set_steps`
     phase: int
     matrices: int  # room for three
     tangents: int  # the values of all
@@ -81,30 +81,17 @@ def _release(w: Any, table: Table, queue: Queue) -> None:
 
 
 @helper
-def _decide(w: Any, lane: int, table: Table, queue: Queue, control: Control) -> complex:
-    """A busy lane's next step. Its seat gets the status that it will then have."""
-    seat, step, last, time = queue.seats[lane], 0j, 0.0, len(table.units) + 1
+def _decide(w: Any, table: Table, queue: Queue, control: Control) -> None:
+    last = spread(0.0)
     for i in range(len(table.units)):
-        motion, probe = (
-            get(w, i * ROWS + ORDER, lane),
-            get(w, table.tangent + i * ROWS + ORDER, lane),
-        )
+        motion, probe = load(w, i * ROWS + ORDER), load(w, table.tangent + i * ROWS + ORDER)
         last += table.units[i] * (square_norm(motion) + square_norm(probe))
-    radius = guard_tails(w, lane, radius_for(last, control.tolerance), table.exponents)
-    start, goal = queue.states[seat["row"], time], queue.goals[seat["row"]]
-    seat["steps"] += 1
-    if not radius > 0:
-        status = Status.OVERFLOW.value
-    elif radius * control.frequency < SHORTEST_STEP:
-        status = Status.SINGULARITY.value
-    elif seat["steps"] > STEPS_A_RADIAN * (10 + control.frequency * abs(goal["time"].real)):
-        status = Status.STEP_LIMIT.value
-    else:
-        status, step = choose_step(w, lane, get(w, time * ROWS, lane), start, goal, radius, control)
-    if status != GOING:
-        queue.force[seat["row"]] = evaluate_lane(w, P * ROWS, lane, step)[1]
-    seat["status"] = status
-    return step
+    radius, time = radius_for(last, control.tolerance), len(table.units) + 1
+    set_steps(w, table.step, time, radius, table.exponents, queue, control)
+    for lane in range(LANES):
+        seat = queue.seats[lane]
+        if seat["row"] != NOBODY and seat["status"] != GOING:
+            queue.force[seat["row"]] = evaluate_lane(w, P * ROWS, lane, get(w, table.step, lane))[1]
 
 
 @helper
@@ -116,9 +103,8 @@ def _step(w: Any, table: Table, queue: Queue, control: Control) -> None:
             value = spread(table.probe[i]) if turn == PROBE else load(w, values + i)
             store(w, table.tangent + i * ROWS, value)
         expand(w, table.motion if turn == MOTION else table.variation)
-        for lane in range(LANES * (turn == PROBE)):
-            free = queue.seats[lane]["row"] == NOBODY
-            put(w, table.step, lane, 0j if free else _decide(w, lane, table, queue, control))
+        if turn == PROBE:
+            _decide(w, table, queue, control)
         for i in range(width * (turn > PROBE)):
             store(w, values + i, evaluate(w, table.tangent + i * ROWS, load(w, table.step)))
     for i in range(width + 2):
