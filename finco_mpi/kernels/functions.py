@@ -22,6 +22,12 @@ def square_norm(z: Any) -> Any:
 
 
 @helper
+def size_of(z: Any) -> Any:
+    """|z|, without the care for overflow that makes `abs` slow."""
+    return np.sqrt(square_norm(z))
+
+
+@helper
 def reciprocal(z: Any) -> Any:
     return z.conjugate() * (1.0 / square_norm(z))
 

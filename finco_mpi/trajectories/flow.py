@@ -3,12 +3,12 @@
 from dataclasses import dataclass
 from functools import cached_property
 from math import inf
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from finco_mpi.arrays import Complexes, Integers, Reals
-from finco_mpi.kernels.jit import compiled, helper
+from finco_mpi.kernels.jit import compiled, helper, unrolled
 from finco_mpi.landscape.landscape import Landscape
 from finco_mpi.trajectories.contours import (
     enter_channel,
@@ -22,12 +22,14 @@ from finco_mpi.trajectories.manifold import Manifold
 from finco_mpi.trajectories.state import FORCE, KINETIC, PHASE, PZ, TIME, Leg, P, Q, S, Status, Z
 
 
-class _Reading(NamedTuple):
-    xi_prime: Complexes
-    sigma: Complexes
-    q_f: Reals
-    p_f: Reals
-    remoteness: Reals
+class Reading(NamedTuple):
+    """Of one state against coherent states, or arrays of them."""
+
+    xi_prime: Any
+    sigma: Any
+    q_f: Any
+    p_f: Any
+    remoteness: Any
 
 
 @helper
@@ -36,16 +38,20 @@ def exponent(q: complex, p: complex, action: complex, gamma: float) -> complex:
     return 1j * action + 1 / (4 * gamma) * (p * p - (2 * gamma * q.imag - p.real) ** 2)
 
 
+@helper
+def read_state(state: Complexes, gamma: float) -> Reading:
+    q, p, quarter = state[Q], state[P], 1 / (4 * gamma)
+    xi, xi_prime = 2 * gamma * q - 1j * p, 2 * gamma * state[Z] - 1j * state[PZ]
+    sigma, remoteness = exponent(q, p, state[S], gamma), gamma * q.imag**2 + quarter * p.imag**2
+    return Reading(xi_prime, sigma, 2 * quarter * xi.real, -xi.imag, remoteness)
+
+
 @compiled
-def _read(states: Complexes, gamma: float, out: _Reading) -> None:
-    quarter = 1 / (4 * gamma)
+def _read(states: Complexes, gamma: float, out: Reading) -> None:
     for i in range(len(states)):
-        q, p = states[i, Q], states[i, P]
-        xi = 2 * gamma * q - 1j * p
-        out.q_f[i], out.p_f[i] = 2 * quarter * xi.real, -xi.imag
-        out.xi_prime[i] = 2 * gamma * states[i, Z] - 1j * states[i, PZ]
-        out.sigma[i] = exponent(q, p, states[i, S], gamma)
-        out.remoteness[i] = gamma * q.imag**2 + quarter * p.imag**2
+        reading = read_state(states[i], gamma)
+        for field in unrolled(0, len(reading)):
+            out[field][i] = reading[field]
 
 
 class EndPoints:
@@ -61,9 +67,9 @@ class EndPoints:
         self.arrived = batch.status == Status.ARRIVED
 
     @cached_property
-    def _reading(self) -> _Reading:
+    def _reading(self) -> Reading:
         count = len(self.status)
-        reading = _Reading(*np.empty((2, count), complex), *np.empty((3, count)))
+        reading = Reading(*np.empty((2, count), complex), *np.empty((3, count)))
         _read(np.ascontiguousarray(self.states), float(self.gamma), reading)
         return reading
 

@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from finco_mpi.arrays import Complexes, Integers, Mask, Reals
+from finco_mpi.kernels.functions import square_norm
 from finco_mpi.kernels.jit import compiled, helper
 from finco_mpi.trajectories.integrator import Batch, Integrator
 from finco_mpi.trajectories.state import (
@@ -88,8 +89,12 @@ def along_flow(
     integrator: Integrator, states: Complexes, dq: Complexes, dp: Complexes
 ) -> Complexes:
     """The shift in time that comes nearest to displacing each state by (dq, dp)."""
-    metric = integrator.scales.metric
     velocity, force = states[:, P] / integrator.system.mass, states[:, FORCE]
-    speed = metric * abs(velocity) ** 2 + abs(force) ** 2 / metric
-    shift: Complexes = metric * velocity.conj() * dq + force.conj() * dp / metric
-    return shift / (speed + 1e-300)
+    return np.asarray(shift_along(velocity, force, dq, dp, integrator.scales.metric))
+
+
+@helper
+def shift_along(velocity: Any, force: Any, dq: Any, dp: Any, metric: float) -> Any:
+    speed = metric * square_norm(velocity) + square_norm(force) / metric
+    shift = metric * velocity.conjugate() * dq + (1 / metric) * force.conjugate() * dp
+    return shift * (1 / (speed + 1e-300))

@@ -91,7 +91,7 @@ FUNCTIONS: dict[Any, Callable[..., Any]] = {
     int: _int,
     float: lambda value: value.widened(REAL, value.width),
     complex: lambda real, imag=None: Complex(*parts(real) if imag is None else (real, imag)),
-    len: lambda array: array.shape[0],
+    len: lambda array: len(array) if isinstance(array, tuple) else array.shape[0],
     abs: _abs,
     min: _least,
     max: _most,

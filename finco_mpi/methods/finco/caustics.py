@@ -50,12 +50,14 @@ class Caustics(Record):
 
     def covers(self, q0: Complexes, radius: Reals, frames: Integers) -> NDArray[np.bool_]:
         """Whether a disc lies wholly where a well-established initial caustic leaves nothing."""
-        covered = np.zeros(len(q0), bool)
-        for i in np.flatnonzero(self.stretch < ESTABLISHED):
-            rows = np.flatnonzero(frames == self.frame[i])
-            u = self.kappa[i] * (q0[rows] - self.position[i])
+        covered, waiting = np.zeros(len(q0), bool), np.flatnonzero(self.stretch < ESTABLISHED)
+        while len(waiting):  # one of each time at a go
+            times, first = np.unique(self.frame[waiting], return_index=True)
+            each = waiting[first][np.searchsorted(times, frames).clip(max=len(times) - 1)]
+            u = self.kappa[each] * (q0 - self.position[each])
             inside = -u.real * np.sin(pi / 6) - abs(u.imag) * np.cos(pi / 6)
-            covered[rows] |= inside > abs(self.kappa[i]) * radius[rows]
+            covered |= (self.frame[each] == frames) & (inside > abs(self.kappa[each]) * radius)
+            waiting = np.delete(waiting, first)
         return covered
 
 

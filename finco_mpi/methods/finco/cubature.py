@@ -1,5 +1,6 @@
 """Gauss rules on the cells of the survey."""
 
+import math
 from dataclasses import replace
 from functools import cache
 from typing import TypeVar
@@ -7,6 +8,7 @@ from typing import TypeVar
 import numpy as np
 
 from finco_mpi.arrays import Complexes, Integers, Reals
+from finco_mpi.kernels.jit import helper
 from finco_mpi.methods.finco.plane import Plane
 from finco_mpi.methods.finco.records import Cells, Tiles, pairs
 
@@ -16,13 +18,13 @@ FEWEST_DIGITS = 0.2  # for a cell below the tolerance. One node then serves all 
 Squares = TypeVar("Squares", Cells, Tiles)
 
 
-def rule_order(size: Reals, log_weight: Reals, tolerance: Reals) -> Integers:
-    """Nodes a side, for cells `size` coherent states across with weights up to e^log_weight."""
-    digits = np.maximum(np.minimum(log_weight, 0) - np.log(tolerance), FEWEST_DIGITS)
+@helper
+def rule_order(size: float, digits: float) -> int:
+    """Nodes a side, for a cell `size` coherent states across, to within e^−digits of its peak."""
+    digits = max(FEWEST_DIGITS, digits)
     # The error of a sum of Gaussians falls like a Gaussian, until the edges of selection show.
-    spacing = np.minimum(SPACING / np.sqrt(digits), 10 * np.exp(-digits / 3))
-    order = np.ceil(np.minimum(np.nan_to_num(size), 10) / spacing + 0.1)
-    return np.asarray(np.maximum(np.nan_to_num(order), 1), np.int64)
+    spacing = min(SPACING / math.sqrt(digits), 10 * math.exp(-digits / 3))
+    return math.ceil(min(max(0.0, size), 10.0) / spacing + 0.1)
 
 
 def within_budget(plane: Plane, cells: Cells, budget: Reals) -> tuple[Cells, bool]:

@@ -4,14 +4,22 @@ At long times the weight lies on thin ridges that a coarse grid never hits. The 
 smooth across them, so a probe and its tangent tell whether a ridge can cross the cell.
 """
 
-from math import exp, sqrt
+import math
+from math import log, sqrt
+from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
-from finco_mpi.arrays import Integers, Mask, Reals
+from finco_mpi.arrays import Complexes, Integers, Reals
+from finco_mpi.kernels.functions import size_of, square_norm
+from finco_mpi.kernels.jit import compiled, helper
 from finco_mpi.methods.finco.cubature import rule_order
 from finco_mpi.methods.finco.plane import Plane
 from finco_mpi.methods.finco.records import Tiles
+from finco_mpi.trajectories.flow import Reading, read_state
+from finco_mpi.trajectories.folding import shift_along
+from finco_mpi.trajectories.state import FORCE, PZ, TIME, P, Q, Status, Z
 
 LARGEST_CELL = 3.0  # in widths of a coherent state, at the start and the end together
 LARGEST_BEND = 1.5  # radians of the orbit that one cell may span
@@ -22,150 +30,272 @@ LEAST_PROBABILITY = 1e-10  # or the ever thinner ridges at a separatrix would ne
 HEAVIEST = 2.0  # log weight, above which selection leaves nothing
 CORNER = 0.75  # from a cell's centre, in sides, rounded up
 NO_PARENT = -1.0
+SIMPLE = 6.0
 # Errors add in quadrature along a ridge, so the cells of a short one may be rougher. Its length is
 # that of a level's probes side by side, in widths 1/√γ of the packet.
 LONG_RIDGE, MOST_LEEWAY = 40.0, 10.0
 
 
-class Probes:
-    """Arrays over the pairs of a cell and a time. Comparisons are written to survive NaN."""
+#: What becomes of a pair of a cell and a time. If it does not matter, the rest is left blank.
+VERDICT = np.dtype(
+    [(name, bool) for name in ("matters", "too_coarse", "may_hold_caustic", "arrived")]
+    + [(name, float) for name in ("size", "lag", "probability", "depth", "q_f", "p_f")]
+    + [("order", np.int64)]
+)
 
-    def __init__(
-        self, plane: Plane, tiles: Tiles, rows: Integers, frames: Integers, crowd: Reals
-    ) -> None:
-        """`crowd` is the number of this level's probes for each time, on all ranks."""
-        centres = tiles.centre
-        self.plane, self.times = plane, plane.times[frames]
-        self.q0, self.side = centres[rows], tiles.side[rows]
-        self.radius = CORNER * self.side
-        self.foot, self.end = plane.propagate(centres, rows, frames)
-        self._measure_size(tiles.parent_lag[rows])
-        self._share_tolerance(crowd[frames])
-        self._bound_weight(plane.flow.manifold.remoteness(centres)[rows])
 
-        manifold, side = plane.flow.manifold, tiles.side
-        slope = abs(manifold.energy_slope(centres))
-        self.cells_off_real_energy = (abs(manifold.energy(centres).imag) / (side * slope))[
-            rows
-        ] - CORNER
-        self.energy_range = (CORNER * side * slope)[rows]
-        # At a critical point of the energy the lag is nil, however fast it grows around it.
-        flat = slope < 1.5 * side * abs(manifold.energy_bend(centres))
-        self.blind = (flat & (tiles.parent_lag == NO_PARENT))[rows]
+class _Setting(NamedTuple):
+    """The plane's numbers."""
 
-    def _measure_size(self, parent_lag: Reals) -> None:
-        flow, foot, gamma = self.plane.flow, self.foot, self.plane.gamma
-        mass, initial_gamma = flow.integrator.system.mass, flow.manifold.gamma
-        self.lag = flow.lag(foot)
-        # Where the lag passes through zero, the parent's says more about the cell.
-        lag = np.fmax(abs(self.lag), parent_lag)
-        self.time_spread = lag * self.side
-        self.speed = foot.length(foot.p / mass, foot.force)
-        turning = foot.length(foot.force, flow.stiffness(foot) * foot.p) / mass
-        self.straight = self.time_spread * turning / self.speed < LARGEST_BEND
+    gamma: float
+    width: float  # √γ of the packet
+    mass: float
+    metric: float
+    frequency: float
+    log_peak: float
+    tolerance: float
+    faintness: float
+    lenience: float
+    stray: float
+    window: tuple[float, float]
+    paper_filters: bool
+    has_separatrix: bool
+    conserves_energy: bool
+    times: Reals
+    crowd: Reals
 
-        at_foot = np.fmax(abs(foot.xi_prime) / (2 * sqrt(gamma)), lag * self.speed)
-        at_end = abs(self.end.xi_prime) / (2 * sqrt(gamma))
-        widest = np.fmax(at_foot, np.minimum(at_end, SPUR_GAIN * (at_foot + sqrt(initial_gamma))))
-        self.stretch = np.sqrt(1 + widest**2 / (4 * initial_gamma))
-        self.size = 2 * sqrt(initial_gamma) * self.side * self.stretch
 
-    def _share_tolerance(self, crowd: Reals) -> None:
-        plane = self.plane
-        self.tolerance = plane.tolerance / np.fmax(HEAD_START / np.sqrt(self.stretch), 1)
-        self.depth = plane.faintness - np.log(self.tolerance)
-        ridge = crowd * self.side * sqrt(plane.flow.manifold.gamma)
-        self.leeway = np.clip(np.sqrt(LONG_RIDGE / ridge), 1, MOST_LEEWAY)
-        self.needed_depth = self.depth - np.log(self.leeway)
+#: What is known of a cell without a flight.
+_CELL = np.dtype(
+    [(name, float) for name in ("side", "parent_lag", "least_remoteness", "energy_range")]
+    + [("sides_off_real_energy", float), ("is_blind", bool)]
+)
 
-    def _bound_weight(self, start_remoteness: Reals) -> None:
-        """`top` and `bottom` bound the log weight. `peak` is a closer guess at its largest."""
-        plane, end, width = self.plane, self.end, sqrt(self.plane.flow.manifold.gamma)
-        # The gradient of Re σ is xi' times the distance from real phase space.
-        swing = self.radius * abs(end.xi_prime) * np.sqrt(end.remoteness / plane.gamma)
-        centre = plane.log_weight(end)
-        self.bottom, self.top = centre - swing, centre + swing
-        at_start = _least(start_remoteness, self.radius * width)
-        self.remoteness = at_start + _least(end.remoteness, self.radius * end.length(end.z, end.pz))
-        self.peak = self.top
-        if not plane.paper_filters:
-            self.top = np.fmin(self.top, -self.remoteness / 2)
-            is_small = self.straight & (self.size < LARGEST_CELL)
-            self.peak = np.fmin(self.top, np.where(is_small, centre + self._climb(), np.inf))
-        # The most that a cell can hold is its share of a ridge.
-        self.probability = np.exp(-2 * at_start) * self.side * width
-        least = np.fmax(0.05 * self.tolerance**2, LEAST_PROBABILITY) * exp(-2 * plane.faintness)
-        self.spare = self.probability / least
 
-    def _climb(self) -> Reals:
-        """How far Re σ rises from the centre towards the cell's edge, to second order."""
-        end, quarter = self.end, 1 / (4 * self.plane.gamma)
-        gradient = 2j * quarter * end.xi_prime * (end.p - end.p_f)
-        slope = abs(gradient)
-        uphill = gradient.conj() * (1 / slope)
-        change = end.xi_prime * uphill
-        bend = quarter * (change.imag**2 + (end.pz * uphill * change).imag)
-        way = self.side / 2 * (abs(uphill.real) + abs(uphill.imag))
-        way = np.where(2 * bend * way > slope, slope / (2 * bend), way)
-        return np.asarray(way * (slope - bend * way))
+class _Point(NamedTuple):
+    """The foot or the end of a probe's spur."""
 
-    def may_matter(self) -> Mask:
-        flow, foot = self.plane.flow, self.foot
-        matters = self._may_reach_weight()
-        if self.plane.route.has_separatrix:
-            # Near a separatrix a probe beside the ridge tells nothing of it. Only the energy does.
-            lost = ~foot.arrived | (foot.remoteness > 1) | ~self.straight
-            matters |= (self.cells_off_real_energy < 0) & lost | self.blind
-        if self.plane.route.conserves_energy:
-            # Complex energy tilts the channel for good, however wildly the tangent grows.
-            tilt = self.cells_off_real_energy * self.time_spread * flow.integrator.scales.frequency
-            matters &= self.straight | ~(tilt > STEEPEST_TILT)
-        return np.asarray(matters & (self.spare > 1) & ~self._out_of_sight())
+    state: Complexes
+    reading: Reading
+    arrived: bool
 
-    def too_coarse(self) -> Mask:
-        return np.asarray((self.size > LARGEST_CELL) | ~self.straight | self.blind)
 
-    def is_worth_splitting(self) -> Mask:
-        """Whether a quarter could matter: it has half the length of ridge."""
-        return np.asarray(self.spare > 2)
+class _Image(NamedTuple):
+    """Of a cell in the final phase space."""
 
-    def may_hold_caustic(self) -> Mask:
-        # In a stretched cell, neighbours differ mostly by a shift in time.
-        curvature = self.lag * self.plane.flow.xi_prime_rate(self.end)
-        near = (abs(self.end.xi_prime) < self.side * abs(curvature)) | (self.stretch < 3)
-        return np.asarray(near & (self.top > 1 - self.depth) & self.end.arrived)
+    lag: float  # |d(time)/dq0|
+    time_spread: float
+    speed: float  # in widths of a coherent state
+    is_straight: bool
+    stretch: float
+    size: float
 
-    def orders(self) -> Integers:
-        """Of the Gauss rule that each cell needs."""
-        size = self.size
-        if self.plane.paper_filters:  # they keep remote trajectories, whose weights oscillate fast
-            size = size * np.sqrt(1 + np.fmin(self.end.remoteness, self.plane.stray) / self.stretch)
-        return rule_order(size, self.peak + self.plane.faintness, self.tolerance * self.leeway)
 
-    def _may_reach_weight(self) -> Mask:
-        foot, end, lenience = self.foot, self.end, self.plane.lenience
-        weighty = (self.peak > -self.needed_depth) & (self.bottom < lenience * HEAVIEST)
-        weighty &= self.remoteness < lenience * (self.needed_depth + 0.5)
+class _Weight(NamedTuple):
+    bottom: float  # bounds on the log weight in a cell
+    top: float
+    peak: float  # a closer guess at its largest
+    remoteness: float  # the least, of the start and the end together
+
+
+def probe(
+    plane: Plane, tiles: Tiles, rows: Integers, frames: Integers, crowd: Reals
+) -> NDArray[np.void]:
+    """A VERDICT for each pair. `crowd` counts this level's probes for each time, on all ranks."""
+    flow, route, scales = plane.flow, plane.route, plane.flow.integrator.scales
+    foot, end = plane.propagate(tiles.centre, rows, frames)
+    numbers = plane.gamma, sqrt(flow.manifold.gamma), flow.integrator.system.mass, scales.metric
+    numbers += scales.frequency, flow.manifold.log_peak, plane.tolerance, plane.faintness
+    setting = _Setting(
+        *map(float, (*numbers, plane.lenience, plane.stray)),
+        (float(plane.window[0]), float(plane.window[1])),
+        plane.paper_filters,
+        route.has_separatrix,
+        route.conserves_energy,
+        plane.times.astype(float),
+        crowd.astype(float),
+    )
+    flights = foot.states, foot.status, end.states, end.status
+    stiffness = np.array([flow.stiffness(foot), flow.stiffness(end)], complex)
+    verdicts, cells = np.zeros(len(rows), VERDICT), _cells(plane, tiles)
+    _judge_all(setting, cells, rows.copy(), frames.copy(), *flights, stiffness, verdicts)
+    return verdicts
+
+
+def _cells(plane: Plane, tiles: Tiles) -> NDArray[np.void]:
+    manifold, q0, side = plane.flow.manifold, tiles.centre, tiles.side
+    cells, slope = np.empty(len(tiles), _CELL), abs(manifold.energy_slope(q0))
+    cells["side"], cells["parent_lag"] = side, tiles.parent_lag
+    cells["least_remoteness"] = _least(
+        manifold.remoteness(q0), CORNER * side * sqrt(manifold.gamma)
+    )
+    cells["energy_range"] = CORNER * side * slope
+    cells["sides_off_real_energy"] = abs(manifold.energy(q0).imag) / (side * slope) - CORNER
+    # At a critical point of the energy the lag is nil, however fast it grows around it.
+    cells["is_blind"] = roots = tiles.parent_lag == NO_PARENT
+    cells["is_blind"][roots] = slope[roots] < 1.5 * side[roots] * abs(
+        manifold.energy_bend(q0[roots])
+    )
+    return cells
+
+
+@compiled
+def _judge_all(
+    of: _Setting,
+    cells: Any,
+    rows: Integers,
+    frames: Integers,
+    feet: Complexes,
+    foot_status: Integers,
+    ends: Complexes,
+    end_status: Integers,
+    stiffness: Complexes,
+    verdicts: Any,
+) -> None:
+    for i in range(len(rows)):
+        foot = _Point(feet[i], read_state(feet[i], of.gamma), foot_status[i] == Status.ARRIVED)
+        end = _Point(ends[i], read_state(ends[i], of.gamma), end_status[i] == Status.ARRIVED)
+        _judge(
+            of, cells[rows[i]], frames[i], foot, end, stiffness[0, i], stiffness[1, i], verdicts[i]
+        )
+
+
+@helper
+def _judge(
+    of: _Setting,
+    cell: Any,
+    frame: int,
+    foot: _Point,
+    end: _Point,
+    foot_stiffness: complex,
+    end_stiffness: complex,
+    verdict: Any,
+) -> None:
+    """Comparisons are written to survive NaN, which `min` and `max` ignore in second place."""
+    image, side = _image(of, cell, foot, end, foot_stiffness), cell["side"]
+    is_coarse = image.size > LARGEST_CELL or not image.is_straight or cell["is_blind"]
+    tolerance = of.tolerance / max(1.0, HEAD_START / sqrt(image.stretch))
+    # The most that a cell can hold is its share of a ridge. A quarter of it has half as much.
+    probability = math.exp(2 * (of.faintness - cell["least_remoteness"])) * side * of.width
+    if not probability > (1 + is_coarse) * max(LEAST_PROBABILITY, 0.05 * tolerance**2):
+        return
+    leeway = min(max(1.0, sqrt(LONG_RIDGE / (of.crowd[frame] * side * of.width))), MOST_LEEWAY)
+    depth, weight = of.faintness - log(tolerance * leeway), _weight(of, cell, end, image)
+    if not _may_matter(of, cell, of.times[frame], foot, end, image, weight, depth):
+        return
+    verdict["matters"], verdict["too_coarse"], verdict["arrived"] = True, is_coarse, end.arrived
+    verdict["size"], verdict["lag"], verdict["depth"] = image.size, image.lag, depth
+    verdict["probability"] = probability * math.exp(-2 * of.faintness)
+    verdict["q_f"], verdict["p_f"], size = end.reading.q_f, end.reading.p_f, image.size
+    if of.paper_filters:  # they keep remote trajectories, whose weights oscillate fast
+        size *= sqrt(1 + min(of.stray, end.reading.remoteness) / image.stretch)
+    verdict["order"] = rule_order(size, min(-of.faintness, weight.peak) + depth)
+    # In a stretched cell, neighbours differ mostly by a shift in time.
+    rate = 2 * of.gamma / of.mass * end.state[PZ] + 1j * end_stiffness * end.state[Z]
+    is_near = size_of(end.reading.xi_prime) < side * image.lag * size_of(rate) or image.stretch < 3
+    is_felt = weight.top > 1 + log(tolerance) - of.faintness
+    verdict["may_hold_caustic"] = is_near and is_felt and end.arrived
+
+
+@helper
+def _image(of: _Setting, cell: Any, foot: _Point, end: _Point, stiffness: complex) -> _Image:
+    velocity, force, unit = foot.state[P] / of.mass, foot.state[FORCE], 2 * sqrt(of.gamma)
+    own_lag = size_of(shift_along(velocity, force, foot.state[Z], foot.state[PZ], of.metric))
+    # Where the lag passes through zero, the parent's says more about the cell.
+    lag, speed = max(cell["parent_lag"], own_lag), _length(of, velocity, force)
+    turning, spread = _length(of, force / of.mass, stiffness * velocity), lag * cell["side"]
+    at_foot = max(lag * speed, size_of(foot.reading.xi_prime) / unit)
+    at_end = np.minimum(size_of(end.reading.xi_prime) / unit, SPUR_GAIN * (at_foot + of.width))
+    stretch = sqrt(1 + (max(at_foot, at_end) / (2 * of.width)) ** 2)
+    size = 2 * of.width * cell["side"] * stretch
+    return _Image(own_lag, spread, speed, spread * turning / speed < LARGEST_BEND, stretch, size)
+
+
+@helper
+def _weight(of: _Setting, cell: Any, end: _Point, image: _Image) -> _Weight:
+    centre, radius = end.reading.sigma.real - of.log_peak, CORNER * cell["side"]
+    # The gradient of Re σ is xi' times the distance from real phase space.
+    swing = radius * size_of(end.reading.xi_prime) * sqrt(end.reading.remoteness / of.gamma)
+    reach = radius * _length(of, end.state[Z], end.state[PZ])
+    remoteness = cell["least_remoteness"] + _least(end.reading.remoteness, reach)
+    top = centre + swing if of.paper_filters else min(-remoteness / 2, centre + swing)
+    is_simple = image.is_straight and image.size < SIMPLE and not of.paper_filters
+    peak = min(top, centre + _climb(of, cell["side"], end)) if is_simple else top
+    return _Weight(centre - swing, top, peak, remoteness)
+
+
+@helper
+def _climb(of: _Setting, side: float, end: _Point) -> float:
+    """How far Re σ rises from the centre towards the cell's edge, to second order."""
+    gradient = 0.5j / of.gamma * end.reading.xi_prime * (end.state[P] - end.reading.p_f)
+    slope = size_of(gradient)
+    uphill = gradient.conjugate() * (1 / slope)
+    change = end.reading.xi_prime * uphill
+    bend = (change.imag**2 + (end.state[PZ] * uphill * change).imag) / (4 * of.gamma)
+    way = side / 2 * (abs(uphill.real) + abs(uphill.imag))
+    way = slope / (2 * bend) if 2 * bend * way > slope else way
+    return float(way * (slope - bend * way))
+
+
+@helper
+def _may_matter(
+    of: _Setting,
+    cell: Any,
+    time: float,
+    foot: _Point,
+    end: _Point,
+    image: _Image,
+    weight: _Weight,
+    depth: float,
+) -> bool:
+    # Complex energy tilts the channel for good, however wildly the tangent grows.
+    tilt = cell["sides_off_real_energy"] * image.time_spread * of.frequency
+    if of.conserves_energy and tilt > STEEPEST_TILT and not image.is_straight:
+        return False
+    # Near a separatrix a probe beside the ridge tells nothing of it. Only the energy does.
+    is_lost = not foot.arrived or foot.reading.remoteness > 1 or not image.is_straight
+    if of.has_separatrix and (cell["is_blind"] or (is_lost and cell["sides_off_real_energy"] < 0)):
+        return True
+    if not foot.arrived or _is_remote(of, cell, foot, image, depth):
+        return False
+    if not (is_lost or cell["is_blind"]) and _is_out_of_sight(of, cell, foot, end, image):
+        return False
+    if not end.arrived:
         # A spur that can finish only in a corner has all but strayed there, and has no weight.
-        reach = np.where(self.straight, 0.5 * lenience, CORNER)
-        spur_can_finish = abs(self.times - end.time) < np.fmin(reach, CORNER) * self.time_spread
-        spur_can_vanish = abs(self.times - foot.time) < CORNER * self.time_spread
-        near = np.where(end.arrived, weighty | (spur_can_vanish & ~self.straight), spur_can_finish)
-        velocity = foot.p / self.plane.flow.integrator.system.mass
-        across = abs(foot.z * foot.force - foot.pz * velocity) / (2 * self.speed)
-        remote = _least(foot.remoteness, self.radius * across) > lenience * (self.depth + 1)
-        return np.asarray(near & foot.arrived & ~remote)
-
-    def _out_of_sight(self) -> Mask:
-        margin, (low, high) = (3 + self.size / 2) / sqrt(self.plane.gamma), self.plane.window
-        places = np.array([self.foot.q.real, self.end.q_f])
-        outside = (places.min(axis=0) - margin > high) | (places.max(axis=0) + margin < low)
-        outside &= self.straight & ~self.blind & (self.foot.remoteness < 1)
-        # A probe that has only just escaped says nothing of its neighbours, which may be bound.
-        kinetic = abs(self.foot.p) ** 2 / (2 * self.plane.flow.integrator.system.mass)
-        return np.asarray(outside & (kinetic > self.energy_range))
+        reach = 0.5 if image.is_straight and not of.paper_filters else CORNER
+        return bool(size_of(time - end.state[TIME]) < reach * image.time_spread)
+    if not image.is_straight and size_of(time - foot.state[TIME]) < CORNER * image.time_spread:
+        return True  # the spur can vanish
+    is_weighty = weight.peak > -depth and weight.bottom < of.lenience * HEAVIEST
+    return is_weighty and weight.remoteness < of.lenience * (depth + 0.5)
 
 
-def _least(remoteness: Reals, reach: Reals) -> Reals:
+@helper
+def _is_remote(of: _Setting, cell: Any, foot: _Point, image: _Image, depth: float) -> bool:
+    """Whether every channel in the cell lies far from real phase space."""
+    across = foot.state[Z] * foot.state[FORCE] - foot.state[PZ] * foot.state[P] / of.mass
+    reach = CORNER * cell["side"] * size_of(across) / (2 * image.speed)
+    return bool(_least(foot.reading.remoteness, reach) > of.lenience * (depth + 1))
+
+
+@helper
+def _is_out_of_sight(of: _Setting, cell: Any, foot: _Point, end: _Point, image: _Image) -> bool:
+    margin, (low, high) = (3 + image.size / 2) / sqrt(of.gamma), of.window
+    here, there = foot.state[Q].real, end.reading.q_f
+    is_right = here > high + margin and there > high + margin
+    is_left = here < low - margin and there < low - margin
+    # A probe that has only just escaped says nothing of its neighbours, which may be bound.
+    is_free = square_norm(foot.state[P]) / (2 * of.mass) > cell["energy_range"]
+    return bool((is_left or is_right) and is_free)
+
+
+@helper
+def _length(of: _Setting, dq: complex, dp: complex) -> float:
+    """Of a displacement in phase space, in widths of a coherent state."""
+    return sqrt(of.gamma * square_norm(dq) + square_norm(dp) / (4 * of.gamma))
+
+
+@helper
+def _least(remoteness: Any, reach: Any) -> Any:
     """The least remoteness within reach of a point."""
     return np.maximum(np.sqrt(remoteness) - reach, 0) ** 2

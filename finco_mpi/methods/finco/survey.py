@@ -3,6 +3,7 @@
 from dataclasses import dataclass, replace
 from functools import partial
 from math import sqrt, tau
+from typing import Any
 
 import numpy as np
 
@@ -10,9 +11,8 @@ from finco_mpi.arrays import Integers, Mask, Reals
 from finco_mpi.methods.finco.caustics import Caustics
 from finco_mpi.methods.finco.cubature import quarters
 from finco_mpi.methods.finco.plane import Plane
-from finco_mpi.methods.finco.probe import LARGEST_CELL, NO_PARENT, Probes
+from finco_mpi.methods.finco.probe import CORNER, LARGEST_CELL, NO_PARENT, probe
 from finco_mpi.methods.finco.records import Cells, Extents, Seeds, Tiles, pairs, schedule_of
-from finco_mpi.trajectories.flow import EndPoints
 from finco_mpi.work import RunStage, Share, Stage
 
 ROOT_SIDE = 0.35  # in widths 1/√γ of the packet
@@ -91,49 +91,47 @@ def _probe(plane: Plane, removed: Caustics, crowd: Reals, last: Mask, batch: Rea
     tiles = Tiles.from_rows(batch)
     rows, frames = pairs(tiles.schedule)
     with np.errstate(all="ignore"):
-        cells = Probes(plane, tiles, rows, frames, crowd)
-        matters = cells.may_matter() & ~removed.covers(cells.q0, cells.radius, frames)
-        coarse = matters & cells.too_coarse()
-        matters &= ~coarse | cells.is_worth_splitting()
-        coarse &= matters
-        split = coarse & ~last[frames]
-        given_up = coarse & ~split & ~(cells.size < 4 * LARGEST_CELL)
-        leaf = matters & ~split & ~given_up
-        order = cells.orders()
-        seed = leaf & cells.may_hold_caustic()
+        verdicts = probe(plane, tiles, rows, frames, crowd)
+        kept = np.flatnonzero(verdicts["matters"])
+        radius = CORNER * tiles.side[rows[kept]]
+        kept = kept[~removed.covers(tiles.centre[rows[kept]], radius, frames[kept])]
+    rows, frames, verdicts = rows[kept], frames[kept], verdicts.take(kept)
+    split = verdicts["too_coarse"] & ~last[frames]
+    given_up = verdicts["too_coarse"] & ~split & ~(verdicts["size"] < 4 * LARGEST_CELL)
+    leaf = ~split & ~given_up
+    seed, seen = leaf & verdicts["may_hold_caustic"], leaf & verdicts["arrived"]
 
     lags = np.zeros(len(tiles))
-    np.fmax.at(lags, rows[split], abs(cells.lag[split]))
+    np.fmax.at(lags, rows[split], verdicts["lag"][split])
     to_split = schedule_of(rows[split], frames[split], tiles.schedule)
-    parents = replace(tiles, parent_lag=lags, schedule=to_split)
-    needs = order[leaf], cells.needed_depth[leaf]
-    leaves = _leaves(tiles, rows[leaf], frames[leaf], *needs, apart=plane.has_atlas)
+    parents = replace(tiles, parent_lag=lags, schedule=to_split)[np.unique(rows[split])]
+    leaves = _leaves(tiles, rows[leaf], frames[leaf], verdicts.compress(leaf), plane.has_atlas)
     return Share(
-        sums={"unresolved": plane.per_time(frames[given_up], cells.probability[given_up])},
+        sums={"unresolved": plane.per_time(frames[given_up], verdicts["probability"][given_up])},
         found={
-            "split": parents[to_split.any(axis=1)].to_rows(),
+            "split": parents.to_rows(),
             "cells": leaves.to_rows(),
-            "seeds": Seeds(cells.q0, cells.side, frames)[seed].to_rows(),
-            "extents": _extents(cells.end, leaf & cells.end.arrived),
+            "seeds": Seeds(
+                tiles.centre[rows[seed]], tiles.side[rows[seed]], frames[seed]
+            ).to_rows(),
+            "extents": _extents(verdicts["q_f"][seen], abs(verdicts["p_f"][seen])),
         },
     )
 
 
-def _leaves(
-    tiles: Tiles, rows: Integers, frames: Integers, order: Integers, depth: Reals, apart: bool
-) -> Cells:
+def _leaves(tiles: Tiles, rows: Integers, frames: Integers, verdicts: Any, apart: bool) -> Cells:
     """A tile's times share the finest rule, and so their spines, unless they are kept `apart`."""
+    order, depth = verdicts["order"].copy(), verdicts["depth"].copy()
     kinds, cell = np.unique(rows + len(tiles) * order * apart, return_inverse=True)
     own, orders = tiles[kinds % len(tiles)], np.zeros(len(kinds), np.int64)
     depths = np.zeros(len(kinds))
     np.maximum.at(orders, cell, order)
-    np.fmax.at(depths, cell, depth)
+    np.maximum.at(depths, cell, depth)
     schedule = schedule_of(cell, frames, own.schedule)
     return Cells(own.centre, own.side, orders, depths, np.zeros(len(own)), schedule)
 
 
-def _extents(end: EndPoints, chosen: Mask) -> Reals:
-    q, p = end.q_f[chosen], abs(end.p_f[chosen])
+def _extents(q: Reals, p: Reals) -> Reals:
     bounds = (
         [q.min(keepdims=True), q.max(keepdims=True), p.max(keepdims=True)] if len(q) else [q] * 3
     )
