@@ -34,10 +34,15 @@ def reciprocal(z: Any) -> Any:
 
 @helper
 def polynomial(coefficients: Any, x: Any) -> Any:
-    total = coefficients[0] * x + coefficients[1]
-    for k in range(2, len(coefficients)):
-        total = total * x + coefficients[k]
-    return total
+    """Of four terms or more, highest first. Horner's rule in two halves, which run side by side."""
+    square, count = x * x, len(coefficients)
+    first = coefficients[0] * square + coefficients[2]
+    second = coefficients[1] * square + coefficients[3]
+    for k in range(4, count - 1, 2):
+        first, second = first * square + coefficients[k], second * square + coefficients[k + 1]
+    if count & 1:
+        return first * square + coefficients[count - 1] + second * x
+    return first * x + second
 
 
 @helper

@@ -89,7 +89,11 @@ class Grid:
         """Exact, since the grid resolves psi and psi vanishes at its ends."""
         turns = (x - self.start) / (self.step * self.points)
         inside = (turns >= 0) & (turns <= 1)
-        spectrum = np.fft.fftshift(np.fft.fft(psi)) / self.points
-        out = np.zeros(len(x), complex)
-        out[inside] = np.polyval(spectrum[::-1], np.exp(2j * np.pi * turns[inside]))
+        # A wave number is split into two digits, so that few exponentials serve them all.
+        base, out = math.isqrt(self.points) + 1, np.zeros(len(x), complex)
+        spectrum = np.zeros(base * base, complex)
+        spectrum[: self.points] = np.fft.fftshift(np.fft.fft(psi)) / self.points
+        angles = 2j * np.pi * turns[inside]
+        low, high = (np.vander(np.exp(n * angles), base, increasing=True) for n in (1, base))
+        out[inside] = np.einsum("xh,xh->x", low @ spectrum.reshape(base, base).T, high)
         return np.asarray(out * np.exp(-2j * np.pi * (self.points // 2) * turns))

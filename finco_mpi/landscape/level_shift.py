@@ -16,6 +16,7 @@ from finco_mpi.problem.packet import Packet
 from finco_mpi.problem.scan import gauss_rule
 
 ENERGIES, NODES, GRID = 96, 128, 4001
+ROUNDING = 1e-9  # of the level spacing: the shift is nil, and not worth working out for each weight
 LARGEST = 0.1  # of the level spacing. Only at a separatrix, where the expansion fails
 
 
@@ -70,6 +71,8 @@ def level_shift(system: System, position: float, packet: Packet, frequency: floa
         dwell = 2 * pi / NODES * half * np.sin(angle) / speed
         growth = np.gradient((dwell * bend(path).real).sum(axis=1), energies, edge_order=2)
         shifts = growth / (24 * system.mass * dwell.sum(axis=1))
+    if np.all(abs(shifts) < ROUNDING * frequency):
+        return NO_SHIFT
     return LevelShift(
         energies, np.nan_to_num(shifts).clip(-LARGEST * frequency, LARGEST * frequency)
     )

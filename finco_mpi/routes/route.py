@@ -53,5 +53,7 @@ class Route:
 
     def factor(self, q0: Complexes, ends: EndPoints, times: Reals) -> Complexes:
         """What multiplies each weight beside the one-dimensional leading order in ħ."""
+        if self.level_shift is NO_SHIFT:
+            return np.ones(len(q0), complex)
         shift = self.level_shift(self.flow.manifold.energy(q0))
         return np.exp(-1j * shift * (times - self.flow.start))

@@ -11,7 +11,8 @@ import numpy as np
 from finco_mpi.arrays import Complexes, Integers, Reals
 from finco_mpi.kernels.functions import first_above
 from finco_mpi.kernels.jit import compiled, helper
-from finco_mpi.trajectories.charts import RING, Charts, draw_charts, longest_period
+from finco_mpi.kernels.lanes import LANES, read, spread, write
+from finco_mpi.trajectories.charts import CLOCK_TERMS, RING, Charts, draw_charts, longest_period
 from finco_mpi.trajectories.contours import follow_true_tangent
 from finco_mpi.trajectories.flow import EndPoints, Flow
 from finco_mpi.trajectories.folding import LOOP, add_laps
@@ -32,8 +33,9 @@ SPAN = 1 << 28  # a square's key is its level, column and row, as digits to this
 
 
 class _Index(NamedTuple):
-    keys: Integers  # of the squares drawn so far, sorted
+    keys: Integers  # of the squares drawn so far, sorted, and one beyond them all
     numbers: Integers  # of their charts
+    recent: Integers  # the last entry used at each level: neighbours come in runs
 
 
 class Atlas:
@@ -45,15 +47,20 @@ class Atlas:
             whole.system, whole.scales, LAST_STEPS_ERROR * tolerance, terms=LAST_STEPS_TERMS
         )
         self.side = SIDE / sqrt(flow.manifold.gamma)
-        self.index = _Index(*np.zeros((2, 0), np.int64))
-        self.charts = self._drawn(self.index.keys)  # all so far. Its stations end in room for more
+        self.index = _Index(
+            np.array([LEVELS * SPAN**2]), np.array([NO_CHART]), np.zeros(LEVELS, int)
+        )
+        self.charts = self._drawn(self.index.keys[:0])  # all so far, and then room for more
+        self.stations = 0  # so far
 
     def find(self, q0: Complexes, latest: Reals) -> tuple[Integers, Complexes]:
         """For each q0, the first chart that is good until its latest time, and its place there."""
         points = (q0 - self.flow.manifold.centre) / self.side
         found, keys, places = np.full(len(q0), NOT_DRAWN), np.zeros(len(q0), np.int64), q0.copy()
         limits = CHART_ERROR * self.tolerance, longest_period(self.flow.integrator)
-        while _descend(self.index, self.charts, points, latest, *limits, found, places, keys):
+        while _descend(
+            self.index, self.charts.squares, points, latest, *limits, found, places, keys
+        ):
             waiting = found == NOT_DRAWN
             wanted, first = np.unique(keys[waiting], return_index=True)
             if len(wanted) <= FEW_SQUARES:
@@ -66,20 +73,23 @@ class Atlas:
     def look_up(self, charts: Integers, places: Complexes, rows: Integers, times: Reals) -> Batch:
         """The states at the last station before each time. Those with no chart are left blank."""
         integrator, loop = self.flow.integrator, np.zeros(1, LOOP)
-        states = np.zeros((len(rows), self.charts.stations.shape[1]), complex)
-        room = _Room(np.ones(RING, complex), loop, loop.view(complex))
+        states = np.zeros((len(rows), integrator.columns), complex)
+        sums = np.empty((2, self.charts.stations.shape[2]))
+        room = _Room(np.ones(RING, complex), sums, loop, loop.view(complex))
         units = integrator.system.mass, integrator.scales.matched_gamma
         _look_up(self.charts, charts, places, rows.copy(), times.copy(), *units, room, states)
         return Batch(states, np.where(charts[rows] < 0, Status.OFF_SHEET, Status.ARRIVED))
 
     def _draw(self, keys: Integers) -> None:
-        self.charts = _joined(self.charts, self._drawn(keys))
-        known = len(self.index.keys)
-        keys, numbers = (
-            np.append(self.index.keys, keys),
-            np.append(self.index.numbers, known + np.arange(len(keys))),
-        )
-        self.index = _Index(np.sort(keys), numbers[np.argsort(keys)])
+        new, known = self._drawn(keys), len(self.index.keys) - 1
+        new.squares["first"] += self.stations
+        used = known, known, self.stations, self.stations
+        self.charts = Charts(*map(_appended, self.charts, used, new))
+        self.stations += len(new.stations)
+        numbers = np.append(self.index.numbers, known + np.arange(len(keys)))
+        keys = np.append(self.index.keys, keys)
+        order = np.argsort(keys, kind="stable")
+        self.index = self.index._replace(keys=keys[order], numbers=numbers[order])
 
     def _drawn(self, keys: Integers) -> Charts:
         sides, middle = self.side / 2 ** (keys // SPAN**2), (SPAN - 1) / 2
@@ -126,15 +136,13 @@ def charted(flow: Flow, tolerance: float) -> ChartedFlow:
 _atlas = lru_cache(maxsize=16)(Atlas)  # one serves all times and widths
 
 
-def _joined(old: Charts, new: Charts) -> Charts:
-    """Stations take megabytes, so their store doubles rather than being copied each time."""
-    stations, used, count = old.stations, old.counts.sum(), len(new.stations)
-    if len(stations) < used + count:
-        stations = np.empty((2 * used + count, *stations.shape[1:]), complex)
-        stations[:used] = old.stations[:used]
-    stations[used : used + count] = new.stations
-    new = new._replace(first=new.first + used)
-    return Charts(stations, *map(np.concatenate, zip(old[1:], new[1:], strict=True)))
+def _appended(store: Any, used: int, new: Any) -> Any:
+    """Charts take megabytes, so a store grows by leaps rather than being copied each time."""
+    if len(store) < used + len(new):
+        old, store = store, np.empty((4 * used + len(new), *store.shape[1:]), store.dtype)
+        store[:used] = old[:used]
+    store[used : used + len(new)] = new
+    return store
 
 
 @helper
@@ -146,7 +154,7 @@ def _key(level: int, point: complex) -> int:
 @compiled
 def _descend(
     index: _Index,
-    charts: Charts,
+    squares: Any,
     points: Complexes,
     latest: Reals,
     allowed: float,
@@ -162,22 +170,20 @@ def _descend(
             found[i] = NO_CHART
         for level in range(keys[i] // SPAN**2, LEVELS * (found[i] == NOT_DRAWN)):
             keys[i], point = _key(level, points[i]), points[i] * (1 << level)
-            entry = first_above(index.keys, 0, len(index.keys), keys[i]) - 1
-            if entry < 0 or index.keys[entry] != keys[i]:
+            if index.keys[index.recent[level]] != keys[i]:
+                index.recent[level] = first_above(index.keys, 0, len(index.keys), keys[i] - 1)
+            if index.keys[index.recent[level]] != keys[i]:
                 found[i], waiting = NOT_DRAWN, waiting + 1
                 break
-            chart, corner = (
-                index.numbers[entry],
-                complex(np.floor(point.real), np.floor(point.imag)),
-            )
+            found[i] = index.numbers[index.recent[level]]
+            square, corner = squares[found[i]], np.floor(point.real) + 1j * np.floor(point.imag)
             places[i] = point - corner - (0.5 + 0.5j)
-            if charts.error[chart] + charts.drift[chart] * latest[i] < allowed:
-                found[i] = chart
+            if square["error"] + square["drift"] * latest[i] < allowed:
                 break
-            found[i] = SLOW if 2 * charts.period[chart] > latest[i] else NO_CHART
+            found[i] = SLOW if 2 * square["period"] > latest[i] else NO_CHART
             # Above a pilot that never came round, no smaller square would have a chart either.
-            is_above = (charts.slope[chart] * places[i]).real > 0
-            if is_above and charts.period[chart] > longest and level >= TELLING_LEVEL:
+            is_above = (square["slope"] * places[i]).real > 0
+            if is_above and square["period"] > longest and level >= TELLING_LEVEL:
                 break
     return waiting
 
@@ -186,17 +192,24 @@ class _Room(NamedTuple):
     """For what the times of one q0 share."""
 
     powers: Complexes  # of its place
+    sums: Reals
     loop: Any  # one LOOP
     fields: Complexes  # the same memory
 
 
 @helper
-def _read(terms: Complexes, powers: Complexes) -> complex:
-    """Unlike Horner's rule, no product waits for another."""
-    by_real, by_imag = 0j, 0j
-    for k in range(RING):
-        by_real, by_imag = by_real + powers[k].real * terms[k], by_imag + powers[k].imag * terms[k]
-    return complex(by_real + 1j * by_imag)
+def _read(terms: Reals, room: _Room, values: Complexes) -> None:
+    """Several columns at a time, each times the real and the imaginary part of the powers."""
+    first, second = room.sums[0], room.sums[1]
+    for start in range(0, terms.shape[1], LANES):
+        by_real, by_imag = spread(0.0), spread(0.0)
+        for k in range(RING):
+            by_real += room.powers[k].real * read(terms[k], start)
+            by_imag += room.powers[k].imag * read(terms[k], start)
+        write(first, start, by_real)
+        write(second, start, by_imag)
+    for j in range(len(values)):
+        values[j] = complex(first[2 * j] - second[2 * j + 1], first[2 * j + 1] + second[2 * j])
 
 
 @compiled
@@ -214,22 +227,25 @@ def _look_up(
     """Count the whole loops before each time, and find the station within the last by bisection."""
     powers, loop = room.powers, room.loop[0]
     for i in range(len(rows)):
-        chart, state = found[rows[i]], states[i]
+        chart, place, state = found[rows[i]], places[rows[i]], states[i]
         if chart < 0:
             continue
         if i == 0 or rows[i] != rows[i - 1]:
             for k in range(1, RING):
-                powers[k] = powers[k - 1] * places[rows[i]]
-            for field in range(len(room.fields)):
-                room.fields[field] = _read(charts.loops[chart, field], powers)
+                powers[k] = powers[k >> 1] * powers[k - (k >> 1)] if k > 1 else place
+            _read(charts.loops[chart], room, room.fields)
         laps = np.floor((times[i] - loop["start"].real) / loop["period"].real)
-        within = times[i] - laps * loop["period"].real
-        before, after = charts.first[chart], charts.first[chart] + charts.counts[chart]
-        while after - before > 1:
-            between = (before + after) >> 1
-            is_past = _read(charts.stations[between, TIME], powers).real <= within
-            before, after = (between, after) if is_past else (before, between)
-        for column in range(len(state)):
-            state[column] = _read(charts.stations[before, column], powers)
+        within, first = times[i] - laps * loop["period"].real, charts.squares[chart]["first"]
+        station, count = first, charts.squares[chart]["count"]
+        while count > 1:
+            half, clock = count >> 1, 0.0
+            for k in range(CLOCK_TERMS):
+                clock += (charts.clocks[station + half, k] * powers[k]).real
+            station, count = station + half * (clock <= within), count - half
+        while True:  # the clocks are rough, and a spine cannot go back
+            _read(charts.stations[station], room, state)
+            if station == first or not state[TIME].real > within:
+                break
+            station -= 1
         state[PHASE] = state[PHASE].real
         add_laps(state, loop, laps, mass, gamma)

@@ -9,8 +9,10 @@ from math import sqrt, tau
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from finco_mpi.arrays import Complexes, Integers, Mask, Reals
+from finco_mpi.kernels.lanes import LANES
 from finco_mpi.trajectories.contours import enter_channel, follow_round_tangent, prefactor
 from finco_mpi.trajectories.flow import Flow
 from finco_mpi.trajectories.folding import LOOP, Loops, along_flow, close_loops
@@ -34,23 +36,28 @@ from finco_mpi.trajectories.state import (
 
 RING = 10  # trajectories, and so terms of a polynomial
 SPOKES = np.exp(1j * tau * np.arange(RING) / RING) / sqrt(2)  # in sides: through the corners
+CLOCK_TERMS = 3
 MOST_STATIONS = 100  # three times the usual. A longer loop has no chart
 SLOWEST = 24.0  # periods of the packet's centre. A slower orbit is too close to a separatrix
 CLOSED = 1e-4  # widths of a coherent state: more than the integrator's error over a loop
 HOME = 1e-9  # of the time: a station so near the end of the loop is its start again
 
 
-class Charts(NamedTuple):
-    """Coefficients lie along the last axis, lowest first, for (q0 − centre) / side."""
+#: A square's stations, its pilot's period (twice the wait, if it never came round), the slope of
+#: the energy, and the error in the phase of a weight at time 0 (NaN: no chart) with its growth.
+SQUARE = np.dtype(
+    [("first", np.int64), ("count", np.int64), ("period", float), ("slope", complex)]
+    + [("error", float), ("drift", float)]
+)
 
-    stations: Complexes  # by station, one square after another, and by column of the state
-    first: Integers  # of each square's stations
-    counts: Integers
-    period: Reals  # the pilot's. If it did not come round, twice as long as it was waited for
-    slope: Complexes  # of the energy
-    loops: Complexes  # by square and field of a LOOP
-    error: Reals  # in the phase of a weight, at time 0; NaN for a square that cannot be charted
-    drift: Reals  # the growth of that error with time
+
+class Charts(NamedTuple):
+    """Polynomials in (q0 − centre) / side: a row for each power, with the columns in whole lanes."""
+
+    squares: NDArray[np.void]
+    loops: Reals  # for each square, the fields of a LOOP
+    stations: Reals  # the states, one square's after another
+    clocks: Complexes  # the first terms of each station's time, which are enough to find it
 
 
 def longest_period(integrator: Integrator) -> float:
@@ -79,18 +86,21 @@ def draw_charts(flow: Flow, last_steps: Integrator, centres: Complexes, sides: R
     lines, ahead = _lines(integrator, marks), np.repeat(durations, RING)
     integrator.advance(stops, Leg.ABREAST, ahead, matched, place=lines, onward=onward)
     back, home, away = ring.copy(), _rows(np.flatnonzero(is_home)), _rows(np.flatnonzero(~is_home))
-    squares = _rows(owner[is_home])
-    back.states[squares], back.status[squares] = stops.states[home], stops.status[home]
+    rings = _rows(owner[is_home])
+    back.states[rings], back.status[rings] = stops.states[home], stops.status[home]
     loops, gap = _gains(integrator, ring.states, back.states, np.repeat(lap["turn"], RING))
 
     sound = ((back.status == Status.ARRIVED) & (gap < CLOSED)).reshape(-1, RING).all(axis=1)
     states, owner = stops.states[away[np.repeat(sound[owner[~is_home]], RING)]], owner[~is_home]
     states[:, PHASE] -= 1j * np.log(abs(prefactor(states, matched)))  # analytic, as ln xi' is
     stations, gains = _fit(states), _fit(loops.view(complex).reshape(-1, len(LOOP)))
-    counts = np.bincount(owner, minlength=len(centres)) * sound
-    error, drift = _errors(integrator, stations, owner[sound[owner]], gains)
-    error, slope = np.where(sound, error, np.nan), flow.manifold.energy_slope(centres)
-    return Charts(stations, np.cumsum(counts) - counts, counts, period, slope, gains, error, drift)
+    squares, counts = np.empty(len(centres), SQUARE), np.bincount(owner, minlength=len(centres))
+    error, squares["drift"] = _errors(integrator, stations, owner[sound[owner]], gains)
+    squares["first"], squares["count"] = np.cumsum(counts * sound) - counts, counts * sound
+    squares["period"], squares["slope"] = period, flow.manifold.energy_slope(centres)
+    squares["error"] = np.where(sound, error, np.nan)
+    clocks = stations[:, :CLOCK_TERMS, TIME].copy()
+    return Charts(squares, _in_lanes(gains), _in_lanes(stations), clocks)
 
 
 def _mark(
@@ -143,8 +153,14 @@ def _gains(
 
 def _fit(values: Complexes) -> Complexes:
     """Polynomials through each RING rows."""
-    around = values.reshape(-1, RING, values.shape[1]).transpose(0, 2, 1)
-    return np.asarray(around @ (SPOKES[:, None] ** -np.arange(RING) / RING))
+    inverse = SPOKES ** -np.arange(RING)[:, None] / RING
+    return np.asarray(inverse @ values.reshape(-1, RING, values.shape[1]))
+
+
+def _in_lanes(terms: Complexes) -> Reals:
+    padded = np.zeros((*terms.shape[:2], -(-2 * terms.shape[2] // LANES) * LANES))
+    padded[..., : 2 * terms.shape[2]] = terms.view(float)
+    return padded
 
 
 def _errors(
@@ -152,13 +168,13 @@ def _errors(
 ) -> tuple[Reals, Reals]:
     """The highest terms at the ring, which overstate those left out, as errors of a phase."""
     at_ring, metric = abs(SPOKES[0]) ** (RING - 1), integrator.scales.metric
-    last, centre = abs(stations[..., -1]) * at_ring, abs(stations[..., 0])
+    last, centre = abs(stations[:, -1]) * at_ring, abs(stations[:, 0])
     momentum, error = np.full(len(gains), sqrt(metric)), np.zeros(len(gains))
     np.maximum.at(momentum, owner, centre[:, P])
     energy = momentum**2 / integrator.system.mass
     tangent = (metric * last[:, Z2] + last[:, PZ2]) / (metric * centre[:, Z2] + centre[:, PZ2])
     place = momentum[owner] * (last[:, Q] + last[:, P] / metric) + energy[owner] * last[:, TIME]
     np.maximum.at(error, owner, place + last[:, S] + last[:, PHASE] + tangent)
-    top, middle = (gains[..., k].copy().view(LOOP)[:, 0] for k in (-1, 0))
+    top, middle = (gains[:, k].copy().view(LOOP)[:, 0] for k in (-1, 0))
     gain = abs(top["action"]) + energy * abs(top["period"])
     return error, gain * at_ring / middle["period"].real

@@ -58,12 +58,13 @@ class Integrator:
             program.new_table(SPARE_ROWS), program.tape, *(np.array(r, np.int64) for r in rows)
         )
         self._series = Kept(self.series)
+        self.columns = BRANCH + len(self.series.carried)  # of a state
 
     def start(
         self, q: ArrayLike, p: ArrayLike, curvature: ArrayLike, action: ArrayLike, time: float = 0.0
     ) -> Batch:
         """Trajectories at a time, with Z = 1, Pz = curvature and S = action."""
-        states = np.zeros((np.size(q), BRANCH + len(self.series.carried)), complex)
+        states = np.zeros((np.size(q), self.columns), complex)
         states[:, Q], states[:, P], states[:, S] = q, p, action
         states[:, Z], states[:, PZ] = 1, curvature
         states[:, FORCE] = -self._slope(states[:, Q], time)

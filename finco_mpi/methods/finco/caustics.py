@@ -12,6 +12,7 @@ from finco_mpi.methods.finco.plane import Plane
 from finco_mpi.methods.finco.probe import HEAVIEST
 from finco_mpi.methods.finco.records import Record, Seeds
 from finco_mpi.trajectories.flow import EndPoints
+from finco_mpi.trajectories.integrator import Batch
 from finco_mpi.trajectories.manifold import first_of_each
 from finco_mpi.work import RunStage, Share, Stage
 
@@ -145,10 +146,13 @@ def _newton_step(
     plane: Plane, at_foot: bool, q0: Complexes, shift: Reals, frames: Integers
 ) -> tuple[EndPoints, Complexes, Complexes]:
     """End points, kappa³ = −Z xi'' / 2, and the step to a zero of xi'."""
-    flow, times = plane.flow, plane.times[frames]
-    here, beside = (flow.spine(z, np.arange(len(z)), times, plane.gamma) for z in (q0, q0 + shift))
-    if not at_foot:
-        here, beside = (flow.spur(foot, times, 3 * plane.stray) for foot in (here, beside))
+    flow, times = plane.flow, np.repeat(plane.times[frames], 2)
+    starts = np.column_stack([q0, q0 + shift]).ravel()
+    both = flow.spine(starts, np.arange(len(starts)), times, plane.gamma)
+    both = both if at_foot else flow.spur(both, times, 3 * plane.stray)
+    here, beside = (
+        EndPoints(Batch(both.states[k::2], both.status[k::2]), plane.gamma) for k in (0, 1)
+    )
     later, mass = beside.time - here.time, flow.integrator.system.mass
     curvature = (beside.xi_prime - later * flow.xi_prime_rate(here) - here.xi_prime) / shift
     if at_foot:  # xi' / (d xi / dt) is nearly linear over many windings of xi' itself

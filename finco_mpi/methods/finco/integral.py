@@ -76,7 +76,7 @@ class Integral:
     def _weigh(self, samples: Samples) -> _Weighed:
         plane, ends = self.plane, samples.ends
         selected = self.selection(samples.q0, samples.frames, ends)
-        correction = plane.route.factor(samples.q0, ends, plane.times[samples.frames]) + 0j
+        correction = plane.route.factor(samples.q0, ends, plane.times[samples.frames])
         bare = samples.area * bare_weights(ends) * correction
         removed = selected.removed | {
             "not_finite": ~np.isfinite(bare * selected.multiplier),

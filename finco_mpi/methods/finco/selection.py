@@ -7,13 +7,15 @@ from typing import Protocol
 import numpy as np
 
 from finco_mpi.arrays import Complexes, Integers, Mask, Reals
-from finco_mpi.kernels.functions import square_norm
+from finco_mpi.kernels.functions import exp, size_of
+from finco_mpi.kernels.jit import compiled
 from finco_mpi.methods.finco.caustics import Caustics
 from finco_mpi.methods.finco.plane import Plane
 from finco_mpi.methods.finco.stokes import multipliers
 from finco_mpi.problem.model import Filters
 from finco_mpi.symbolic.expression import Expression
-from finco_mpi.trajectories.flow import EndPoints
+from finco_mpi.trajectories.flow import EndPoints, read_state
+from finco_mpi.trajectories.state import PHASE
 
 # In a quadratic potential, log weight + remoteness at both ends is exactly zero. A trajectory far
 # heavier than that lies beyond some Stokes line, whether or not its caustic was found.
@@ -38,9 +40,17 @@ class Selection(Protocol):
 
 def bare_weights(ends: EndPoints) -> Complexes:
     """The coefficient of the coherent state at (q_f, p_f), for unit area of the q0 plane."""
-    constant = (32 * pi**3 * ends.gamma**3) ** -0.25
-    size = np.sqrt(square_norm(ends.xi_prime))
-    return np.asarray(constant * size * np.sqrt(size) * np.exp(ends.sigma - 0.5j * ends.phase))
+    weights = np.empty(len(ends.status), complex)
+    _fill_weights(np.ascontiguousarray(ends.states), float(ends.gamma), weights)
+    return weights * (32 * pi**3 * ends.gamma**3) ** -0.25
+
+
+@compiled
+def _fill_weights(states: Complexes, gamma: float, weights: Complexes) -> None:
+    for i in range(len(states)):
+        end = read_state(states[i], gamma)
+        size = size_of(end.xi_prime)
+        weights[i] = size * sqrt(size) * exp(end.sigma - 0.5j * states[i, PHASE].real)
 
 
 def by_filters(filters: Filters, ends: EndPoints, potential: Complexes) -> Selected:
