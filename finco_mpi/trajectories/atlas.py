@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from finco_mpi.arrays import Complexes, Integers, Reals
-from finco_mpi.kernels.functions import first_above
+from finco_mpi.kernels.functions import first_above, size_of
 from finco_mpi.kernels.jit import compiled, helper
 from finco_mpi.kernels.lanes import LANES, read, spread, write
 from finco_mpi.trajectories.charts import CLOCK_TERMS, RING, Charts, draw_charts, longest_period
@@ -23,6 +23,7 @@ from finco_mpi.trajectories.state import PHASE, TIME, Leg, Status
 # needed near a separatrix. They are the survey's own, so its later probes seldom need new charts.
 SIDE, LEVELS = 0.175, 9
 TELLING_LEVEL = 3  # a larger square's pilot may fail just for being far off the ridge
+OFF_RIDGE = 1.5  # sides
 FEW_SQUARES = 12  # cost as much to draw as one, so their finer ones are drawn with them
 # In the tolerance of the sum. Both are last terms, which overstate the error tenfold or more.
 CHART_ERROR, LAST_STEPS_ERROR = 0.3, 0.1
@@ -70,14 +71,23 @@ class Atlas:
             self._draw(wanted[~np.isin(wanted, self.index.keys, assume_unique=True)])
         return found, places
 
-    def look_up(self, charts: Integers, places: Complexes, rows: Integers, times: Reals) -> Batch:
-        """The states at the last station before each time. Those with no chart are left blank."""
+    def look_up(
+        self,
+        charts: Integers,
+        places: Complexes,
+        rows: Integers,
+        times: Reals,
+        nearest: bool = False,
+    ) -> Batch:
+        """The states at the station before each time, or the nearest. Blank without a chart."""
         integrator, loop = self.flow.integrator, np.zeros(1, LOOP)
         states = np.zeros((len(rows), integrator.columns), complex)
         sums = np.empty((2, self.charts.stations.shape[2]))
         room = _Room(np.ones(RING, complex), sums, loop, loop.view(complex))
         units = integrator.system.mass, integrator.scales.matched_gamma
-        _look_up(self.charts, charts, places, rows.copy(), times.copy(), *units, room, states)
+        _look_up(
+            self.charts, charts, places, rows.copy(), times.copy(), *units, nearest, room, states
+        )
         return Batch(states, np.where(charts[rows] < 0, Status.OFF_SHEET, Status.ARRIVED))
 
     def _draw(self, keys: Integers) -> None:
@@ -105,22 +115,37 @@ class ChartedFlow(Flow):
     atlas: Atlas
 
     def spine(self, q0: Complexes, rows: Integers, times: Reals, gamma: float) -> EndPoints:
+        return EndPoints(self._feet(q0, rows, times, gamma, is_rough=False), gamma)
+
+    def spur(self, spine: EndPoints, times: Reals, stray: float = inf) -> EndPoints:
+        return Flow(self.atlas.last_steps, self.manifold).spur(spine, times, stray)
+
+    def reach(
+        self, q0: Complexes, rows: Integers, times: Reals, gamma: float, stray: float = inf
+    ) -> EndPoints:
+        """The nearest station serves as the foot. That only tilts the spur a little."""
+        batch = self._feet(q0, rows, times, gamma, is_rough=True)
+        self.atlas.last_steps.advance(batch, Leg.STRAIGHT, times, gamma, stray)
+        return EndPoints(batch, gamma)
+
+    def _feet(
+        self, q0: Complexes, rows: Integers, times: Reals, gamma: float, is_rough: bool
+    ) -> Batch:
         latest, matched = np.zeros(len(q0)), self.integrator.scales.matched_gamma
         np.maximum.at(latest, rows, times - self.start)
         charts, places = self.atlas.find(q0, latest)
-        stops = self.atlas.look_up(charts, places, rows, times)
-        self.atlas.last_steps.advance(stops, Leg.GUIDED, times, matched)
+        stops = self.atlas.look_up(charts, places, rows, times, is_rough)
+        if not is_rough:
+            self.atlas.last_steps.advance(stops, Leg.GUIDED, times, matched)
         follow_true_tangent(stops.states, matched, gamma)
+        blank = np.flatnonzero(charts[rows] < 0)
         for kind in (NO_CHART, SLOW):
-            if len(pairs := np.flatnonzero(charts[rows] == kind)):
+            if len(pairs := blank[charts[rows[blank]] == kind]):
                 starts, owners = np.unique(rows[pairs], return_inverse=True)
                 flow = replace(self.atlas.flow, fold=kind != SLOW)
                 flown = flow.spine(q0[starts], owners, times[pairs], gamma)
                 stops.states[pairs], stops.status[pairs] = flown.states, flown.status
-        return EndPoints(stops, gamma)
-
-    def spur(self, spine: EndPoints, times: Reals, stray: float = inf) -> EndPoints:
-        return Flow(self.atlas.last_steps, self.manifold).spur(spine, times, stray)
+        return stops
 
 
 def can_be_charted(flow: Flow) -> bool:
@@ -181,11 +206,20 @@ def _descend(
             if square["error"] + square["drift"] * latest[i] < allowed:
                 break
             found[i] = SLOW if 2 * square["period"] > latest[i] else NO_CHART
-            # Above a pilot that never came round, no smaller square would have a chart either.
-            is_above = (square["slope"] * places[i]).real > 0
-            if is_above and square["period"] > longest and level >= TELLING_LEVEL:
+            if square["period"] > longest and _is_hopeless(square, places[i], level):
                 break
     return waiting
+
+
+@helper
+def _is_hopeless(square: Any, place: complex, level: int) -> bool:
+    """Whether a smaller square's pilot would fail to come round, as this one's did.
+
+    Only lower on a ridge, where the energy is real, can it do better.
+    """
+    if abs(square["energy"].imag) > OFF_RIDGE * size_of(square["slope"]):
+        return True
+    return bool(level >= TELLING_LEVEL and (square["slope"] * place).real > 0)
 
 
 class _Room(NamedTuple):
@@ -212,6 +246,27 @@ def _read(terms: Reals, room: _Room, values: Complexes) -> None:
         values[j] = complex(first[2 * j] - second[2 * j + 1], first[2 * j + 1] + second[2 * j])
 
 
+@helper
+def _clock(terms: Complexes, powers: Complexes) -> float:
+    time = terms[0].real
+    for k in range(1, CLOCK_TERMS):
+        time += (terms[k] * powers[k]).real
+    return float(time)
+
+
+@helper
+def _station_at(
+    clocks: Complexes, first: int, last: int, powers: Complexes, time: float, nearest: bool
+) -> int:
+    count = last - first + 1
+    while count > 1:
+        half = count >> 1
+        first, count = first + half * (_clock(clocks[first + half], powers) <= time), count - half
+    if nearest and first < last:
+        first += _clock(clocks[first], powers) + _clock(clocks[first + 1], powers) < 2 * time
+    return first
+
+
 @compiled
 def _look_up(
     charts: Charts,
@@ -221,10 +276,11 @@ def _look_up(
     times: Reals,
     mass: float,
     gamma: float,
+    nearest: bool,
     room: _Room,
     states: Complexes,
 ) -> None:
-    """Count the whole loops before each time, and find the station within the last by bisection."""
+    """Count the whole loops before each time, and read the station within the last."""
     powers, loop = room.powers, room.loop[0]
     for i in range(len(rows)):
         chart, place, state = found[rows[i]], places[rows[i]], states[i]
@@ -236,15 +292,11 @@ def _look_up(
             _read(charts.loops[chart], room, room.fields)
         laps = np.floor((times[i] - loop["start"].real) / loop["period"].real)
         within, first = times[i] - laps * loop["period"].real, charts.squares[chart]["first"]
-        station, count = first, charts.squares[chart]["count"]
-        while count > 1:
-            half, clock = count >> 1, 0.0
-            for k in range(CLOCK_TERMS):
-                clock += (charts.clocks[station + half, k] * powers[k]).real
-            station, count = station + half * (clock <= within), count - half
+        last = first + charts.squares[chart]["count"] - 1
+        station = _station_at(charts.clocks, first, last, powers, within, nearest)
         while True:  # the clocks are rough, and a spine cannot go back
             _read(charts.stations[station], room, state)
-            if station == first or not state[TIME].real > within:
+            if nearest or station == first or not state[TIME].real > within:
                 break
             station -= 1
         state[PHASE] = state[PHASE].real

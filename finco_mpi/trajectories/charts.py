@@ -36,28 +36,30 @@ from finco_mpi.trajectories.state import (
 
 RING = 10  # trajectories, and so terms of a polynomial
 SPOKES = np.exp(1j * tau * np.arange(RING) / RING) / sqrt(2)  # in sides: through the corners
-CLOCK_TERMS = 3
+CLOCK_TERMS = 3  # of a station's time, which are enough to find it
 MOST_STATIONS = 100  # three times the usual. A longer loop has no chart
 SLOWEST = 24.0  # periods of the packet's centre. A slower orbit is too close to a separatrix
 CLOSED = 1e-4  # widths of a coherent state: more than the integrator's error over a loop
 HOME = 1e-9  # of the time: a station so near the end of the loop is its start again
 
 
-#: A square's stations, its pilot's period (twice the wait, if it never came round), the slope of
-#: the energy, and the error in the phase of a weight at time 0 (NaN: no chart) with its growth.
+#: A square's stations; its pilot's period (twice the wait, if it never came round); the error in
+#: the phase of a weight at time 0 (NaN: no chart) and its growth; and the energy with its change
+#: over a side.
 SQUARE = np.dtype(
-    [("first", np.int64), ("count", np.int64), ("period", float), ("slope", complex)]
-    + [("error", float), ("drift", float)]
+    [(name, np.int64) for name in ("first", "count")]
+    + [(name, float) for name in ("period", "error", "drift")]
+    + [(name, complex) for name in ("energy", "slope")]
 )
 
 
 class Charts(NamedTuple):
-    """Polynomials in (q0 − centre) / side: a row for each power, with the columns in whole lanes."""
+    """Polynomials in (q0 − centre) / side: a row for each power, padded to whole lanes."""
 
     squares: NDArray[np.void]
     loops: Reals  # for each square, the fields of a LOOP
     stations: Reals  # the states, one square's after another
-    clocks: Complexes  # the first terms of each station's time, which are enough to find it
+    clocks: Complexes  # the first terms of each station's time
 
 
 def longest_period(integrator: Integrator) -> float:
@@ -71,7 +73,6 @@ def draw_charts(flow: Flow, last_steps: Integrator, centres: Complexes, sides: R
     pilot = enter_channel(integrator, flow.manifold.start(integrator, centres, flow.start), matched)
     longest = longest_period(integrator)
     lap, closed = close_loops(integrator, pilot, flow.start + longest)
-    period = np.where(closed, lap["period"].real, 2 * longest)
     marks, owner, durations = _mark(last_steps, pilot, lap["start"] + lap["period"], closed)
 
     starts = centres[:, None] + sides[:, None] * SPOKES
@@ -81,26 +82,38 @@ def draw_charts(flow: Flow, last_steps: Integrator, centres: Complexes, sides: R
     # The channel itself is not analytic in q0.
     integrator.advance(ring, Leg.ABREAST, 0, matched, place=_lines(integrator, pilot.states))
     follow_round_tangent(ring.states, matched)
-    stops, is_home = ring.take(_rows(owner)), np.diff(owner, append=-1) != 0
-    onward = np.where(np.repeat(is_home, RING), NOBODY, np.arange(len(stops.status)) + RING)
-    lines, ahead = _lines(integrator, marks), np.repeat(durations, RING)
-    integrator.advance(stops, Leg.ABREAST, ahead, matched, place=lines, onward=onward)
-    back, home, away = ring.copy(), _rows(np.flatnonzero(is_home)), _rows(np.flatnonzero(~is_home))
-    rings = _rows(owner[is_home])
-    back.states[rings], back.status[rings] = stops.states[home], stops.status[home]
+    stops, back, is_station = _go_round(integrator, ring, marks, owner, durations)
     loops, gap = _gains(integrator, ring.states, back.states, np.repeat(lap["turn"], RING))
 
     sound = ((back.status == Status.ARRIVED) & (gap < CLOSED)).reshape(-1, RING).all(axis=1)
-    states, owner = stops.states[away[np.repeat(sound[owner[~is_home]], RING)]], owner[~is_home]
+    kept = np.flatnonzero(is_station & sound[owner])
+    states, counts = stops[_rows(kept)], np.bincount(owner[kept], minlength=len(centres))
     states[:, PHASE] -= 1j * np.log(abs(prefactor(states, matched)))  # analytic, as ln xi' is
-    stations, gains = _fit(states), _fit(loops.view(complex).reshape(-1, len(LOOP)))
-    squares, counts = np.empty(len(centres), SQUARE), np.bincount(owner, minlength=len(centres))
-    error, squares["drift"] = _errors(integrator, stations, owner[sound[owner]], gains)
-    squares["first"], squares["count"] = np.cumsum(counts * sound) - counts, counts * sound
-    squares["period"], squares["slope"] = period, flow.manifold.energy_slope(centres)
-    squares["error"] = np.where(sound, error, np.nan)
+    stations, gains = _fit(states), _fit(loops[:, None].view(complex))
+
+    squares, manifold = np.empty(len(centres), SQUARE), flow.manifold
+    squares["first"], squares["count"] = np.cumsum(counts) - counts, counts
+    squares["period"] = np.where(closed, lap["period"].real, 2 * longest)
+    squares["error"], squares["drift"] = _errors(integrator, stations, owner[kept], gains)
+    squares["error"][~sound] = np.nan
+    squares["energy"] = manifold.energy(centres)
+    squares["slope"] = sides * manifold.energy_slope(centres)
     clocks = stations[:, :CLOCK_TERMS, TIME].copy()
     return Charts(squares, _in_lanes(gains), _in_lanes(stations), clocks)
+
+
+def _go_round(
+    integrator: Integrator, ring: Batch, marks: Complexes, owner: Integers, durations: Complexes
+) -> tuple[Complexes, Batch, Mask]:
+    """The rings at each mark, the rings when they are back, and the marks short of that."""
+    stops, back, is_home = ring.take(_rows(owner)), ring.copy(), np.diff(owner, append=-1) != 0
+    onward = np.where(np.repeat(is_home, RING), NOBODY, np.arange(len(stops.status)) + RING)
+    ahead, gamma = np.repeat(durations, RING), integrator.scales.matched_gamma
+    lines = _lines(integrator, marks)
+    integrator.advance(stops, Leg.ABREAST, ahead, gamma, place=lines, onward=onward)
+    rings, home = _rows(owner[is_home]), _rows(np.flatnonzero(is_home))
+    back.states[rings], back.status[rings] = stops.states[home], stops.status[home]
+    return stops.states, back, ~is_home
 
 
 def _mark(

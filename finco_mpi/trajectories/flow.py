@@ -135,12 +135,18 @@ class Flow:
         self.integrator.advance(batch, Leg.STRAIGHT, times, spine.gamma, stray)
         return EndPoints(batch, spine.gamma)
 
+    def reach(
+        self, q0: Complexes, rows: Integers, times: Reals, gamma: float, stray: float = inf
+    ) -> EndPoints:
+        """The spine and the spur, for a caller with no use for the foot."""
+        return self.spur(self.spine(q0, rows, times, gamma), times, stray)
+
     def ends(
         self, q0: Complexes, times: Reals | float, gamma: float, stray: float = inf
     ) -> EndPoints:
         """The end point of each q0 at its own time."""
         each = np.broadcast_to(times, q0.shape).astype(float)
-        return self.spur(self.spine(q0, np.arange(len(q0)), each, gamma), each, stray)
+        return self.reach(q0, np.arange(len(q0)), each, gamma, stray)
 
     def lag(self, points: EndPoints) -> Complexes:
         """d(time)/dq0 along the flow: how far ahead a neighbour is."""
@@ -163,5 +169,5 @@ def integrator_for(landscape: Landscape) -> Integrator:
     """Accurate enough that its error never shows beside the sampling's."""
     run = landscape.run
     return Integrator(
-        run.system, landscape.scales, min(max(1e-4 * run.sampling.tolerance, 1e-13), 1e-8)
+        run.system, landscape.scales, min(max(1e-5 * run.sampling.tolerance, 1e-13), 1e-8)
     )

@@ -148,8 +148,8 @@ def _newton_step(
     """End points, kappa³ = −Z xi'' / 2, and the step to a zero of xi'."""
     flow, times = plane.flow, np.repeat(plane.times[frames], 2)
     starts = np.column_stack([q0, q0 + shift]).ravel()
-    both = flow.spine(starts, np.arange(len(starts)), times, plane.gamma)
-    both = both if at_foot else flow.spur(both, times, 3 * plane.stray)
+    pairs = starts, np.arange(len(starts)), times, plane.gamma
+    both = flow.spine(*pairs) if at_foot else flow.reach(*pairs, 3 * plane.stray)
     here, beside = (
         EndPoints(Batch(both.states[k::2], both.status[k::2]), plane.gamma) for k in (0, 1)
     )

@@ -22,7 +22,7 @@ LOSSES = (Status.STRAYED, Status.OFF_SHEET, *FAILURES)
 KEPT = -1
 _CAUSE_OF = np.array([LOSSES.index(status) if status in LOSSES else KEPT for status in Status])
 _IS_FAILURE = np.array([status in FAILURES for status in Status])
-BATCH_SAMPLES = 60_000  # their arrays then stay in the processor's cache
+BATCH_SAMPLES = 70_000  # enough to outweigh the fixed cost of a call
 GOLDEN_SECTION = (5**0.5 - 1) / 2
 
 

@@ -24,7 +24,7 @@ RING = 4
 RADIUS = 0.55  # in sides: the error is then the same at a cell's corners and edges
 SLACK = 3.0  # the last terms overstate the error by at least this
 LARGEST_MISS = 0.3  # in widths of a coherent state, however light the cell
-LARGEST_TURN = 2.0  # of xi' across the ring. More means a caustic, whose cut must stay in place
+LARGEST_TURN = 3.0  # of xi' round the ring. More means a caustic, whose cut must stay in place
 FURTHER = 6  # than a node may stray: a ring's far side must still arrive
 NEXT_TERM = 0.3  # of the last but one, lest the last be small by chance
 SPOKE = RADIUS * np.exp(1j * np.pi / RING)  # the first
@@ -40,7 +40,8 @@ class _Polynomials(NamedTuple):
     action: Complexes
     kinetic: Complexes  # only ever a threshold, so it has no slopes and half the terms
     scale: Complexes
-    first: Complexes  # the state of the ring's first trajectory
+    like: Complexes  # a state to begin with, whose phase is midway between the ring's
+    back: Complexes  # exp(−i phase)
 
 
 class Patches:
@@ -51,8 +52,8 @@ class Patches:
         spokes = cells.side * SPOKE * _ROOTS[:, None]
         rows = (np.arange(RING)[:, None] * len(cells) + self.cell).ravel()
         times = np.tile(plane.times[self.frames], RING)
-        foot = plane.flow.spine((cells.centre + spokes).ravel(), rows, times, plane.gamma)
-        ring = plane.flow.spur(foot, times, FURTHER * plane.stray)
+        starts = (cells.centre + spokes).ravel()
+        ring = plane.flow.reach(starts, rows, times, plane.gamma, FURTHER * plane.stray)
 
         def around(values: NDArray[Any]) -> NDArray[Any]:
             return values.reshape(RING, len(self.cell))
@@ -66,16 +67,17 @@ class Patches:
                 (ring.action, ring.p * ring.z),
             )
         )
-        kinetic, first = around(ring.kinetic_action).T @ _FIT, ring.states[: len(self.cell)]
-        self.polynomials = _Polynomials(q, p, action, kinetic, 1 / spokes[0], first)
+        kinetic = around(ring.kinetic_action).T @ _FIT
+        least, most = around(ring.phase).min(axis=0), around(ring.phase).max(axis=0)
+        like, middle = ring.states[: len(self.cell)].copy(), (least + most) / 2
+        like[:, PHASE], back = middle, np.exp(-1j * middle)
+        self.polynomials = _Polynomials(q, p, action, kinetic, 1 / spokes[0], like, back)
 
-        # On one sheet, the phase differs from the first one's by a principal argument.
-        turn = around(ring.phase) - first[:, PHASE].real
-        one_sheet = around(ring.arrived).all(axis=0) & (np.ptp(turn, axis=0) < LARGEST_TURN)
         miss = ring.length(q[:, 0], p[:, 0]) + NEXT_TERM * ring.length(q[:, 1], p[:, 1])
         heaviest = around(plane.log_weight(ring)).max(axis=0) + plane.faintness + 1
         error = miss * np.exp(np.minimum(heaviest, 0))
-        self.good = one_sheet & (error < SLACK * plane.tolerance) & (miss < LARGEST_MISS)
+        is_close = (error < SLACK * plane.tolerance) & (miss < LARGEST_MISS)
+        self.good = around(ring.arrived).all(axis=0) & (most - least < LARGEST_TURN) & is_close
 
     def at(
         self, patches: Integers, offsets: Complexes, faintest: Reals, states: Complexes
@@ -105,16 +107,15 @@ def _interpolate(
         patch, place = patches[i], places[i]
         q, z = _value_and_slope(of.q[patch], place, of.scale[patch])
         p, pz = _value_and_slope(of.p[patch], place, of.scale[patch])
-        action, first = _value_and_slope(of.action[patch], place, 0j)[0], of.first[patch]
+        action = _value_and_slope(of.action[patch], place, 0j)[0]
         is_faint = exponent(q, p, action, gamma).real < least[i]
         row = len(patches) - 1 - (i - kept) if is_faint else kept
         node[row], state, kept = i, states[row], kept + (not is_faint)
         for column in range(len(state)):
-            state[column] = first[column]
+            state[column] = of.like[patch, column]
         state[Q], state[Z], state[P], state[PZ], state[S] = q, z, p, pz, action
         state[KINETIC], state[FORCE] = polynomial(of.kinetic[patch], place), math.nan
-        before, now = 2 * gamma * first[Z] - 1j * first[PZ], 2 * gamma * z - 1j * pz
-        state[PHASE] += cmath.phase(now * before.conjugate())
+        state[PHASE] += cmath.phase((2 * gamma * z - 1j * pz) * of.back[patch])
     return kept
 
 

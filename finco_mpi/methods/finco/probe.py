@@ -27,20 +27,21 @@ HEAD_START = 8.0  # unstretched cells are few, so their tolerance is this much t
 STEEPEST_TILT = 10.0  # radians of imaginary time that a ridge's channel can have drifted
 SPUR_GAIN = 4.0  # grazing a singularity, a spur stretches without bound, but for a vanishing weight
 LEAST_PROBABILITY = 1e-10  # or the ever thinner ridges at a separatrix would never end
+NEGLECTED = 0.05  # of the squared tolerance: the probability of a cell that is not followed up
 HEAVIEST = 2.0  # log weight, above which selection leaves nothing
 CORNER = 0.75  # from a cell's centre, in sides, rounded up
 NO_PARENT = -1.0
-SIMPLE = 6.0
 # Errors add in quadrature along a ridge, so the cells of a short one may be rougher. Its length is
 # that of a level's probes side by side, in widths 1/√γ of the packet.
-LONG_RIDGE, MOST_LEEWAY = 40.0, 10.0
-
+LONG_RIDGE, MOST_LEEWAY = 30.0, 10.0
+# A step of Newton's method towards a caustic overshoots, since xi' is far from linear in a cell.
+CAUSTIC_WITHIN, STEP_TRUSTED = 1.3, 0.6  # sides; a fraction of the step
 
 #: What becomes of a pair of a cell and a time. If it does not matter, the rest is left blank.
 VERDICT = np.dtype(
     [(name, bool) for name in ("matters", "too_coarse", "may_hold_caustic", "arrived")]
     + [(name, float) for name in ("size", "lag", "probability", "depth", "q_f", "p_f")]
-    + [("order", np.int64)]
+    + [("order", np.int64), ("to_caustic", complex)]
 )
 
 
@@ -77,13 +78,14 @@ class _Point(NamedTuple):
 
     state: Complexes
     reading: Reading
+    stiffness: complex  # V″
     arrived: bool
 
 
 class _Image(NamedTuple):
     """Of a cell in the final phase space."""
 
-    lag: float  # |d(time)/dq0|
+    lag: complex  # d(time)/dq0
     time_spread: float
     speed: float  # in widths of a coherent state
     is_straight: bool
@@ -102,18 +104,25 @@ def probe(
     plane: Plane, tiles: Tiles, rows: Integers, frames: Integers, crowd: Reals
 ) -> NDArray[np.void]:
     """A VERDICT for each pair. `crowd` counts this level's probes for each time, on all ranks."""
-    flow, route, scales = plane.flow, plane.route, plane.flow.integrator.scales
+    flow, scales = plane.flow, plane.flow.integrator.scales
     foot, end = plane.propagate(tiles.centre, rows, frames)
-    numbers = plane.gamma, sqrt(flow.manifold.gamma), flow.integrator.system.mass, scales.metric
-    numbers += scales.frequency, flow.manifold.log_peak, plane.tolerance, plane.faintness
     setting = _Setting(
-        *map(float, (*numbers, plane.lenience, plane.stray)),
-        (float(plane.window[0]), float(plane.window[1])),
-        plane.paper_filters,
-        route.has_separatrix,
-        route.conserves_energy,
-        plane.times.astype(float),
-        crowd.astype(float),
+        gamma=float(plane.gamma),
+        width=sqrt(flow.manifold.gamma),
+        mass=float(flow.integrator.system.mass),
+        metric=scales.metric,
+        frequency=scales.frequency,
+        log_peak=flow.manifold.log_peak,
+        tolerance=plane.tolerance,
+        faintness=plane.faintness,
+        lenience=plane.lenience,
+        stray=plane.stray,
+        window=plane.window,
+        paper_filters=plane.paper_filters,
+        has_separatrix=plane.route.has_separatrix,
+        conserves_energy=plane.route.conserves_energy,
+        times=plane.times.astype(float),
+        crowd=crowd.astype(float),
     )
     flights = foot.states, foot.status, end.states, end.status
     stiffness = np.array([flow.stiffness(foot), flow.stiffness(end)], complex)
@@ -124,18 +133,14 @@ def probe(
 
 def _cells(plane: Plane, tiles: Tiles) -> NDArray[np.void]:
     manifold, q0, side = plane.flow.manifold, tiles.centre, tiles.side
-    cells, slope = np.empty(len(tiles), _CELL), abs(manifold.energy_slope(q0))
+    cells, slope, radius = np.zeros(len(q0), _CELL), abs(manifold.energy_slope(q0)), CORNER * side
     cells["side"], cells["parent_lag"] = side, tiles.parent_lag
-    cells["least_remoteness"] = _least(
-        manifold.remoteness(q0), CORNER * side * sqrt(manifold.gamma)
-    )
-    cells["energy_range"] = CORNER * side * slope
+    cells["least_remoteness"] = _least(manifold.remoteness(q0), radius * sqrt(manifold.gamma))
+    cells["energy_range"] = radius * slope
     cells["sides_off_real_energy"] = abs(manifold.energy(q0).imag) / (side * slope) - CORNER
     # At a critical point of the energy the lag is nil, however fast it grows around it.
-    cells["is_blind"] = roots = tiles.parent_lag == NO_PARENT
-    cells["is_blind"][roots] = slope[roots] < 1.5 * side[roots] * abs(
-        manifold.energy_bend(q0[roots])
-    )
+    if (is_root := tiles.parent_lag == NO_PARENT).any():
+        cells["is_blind"] = is_root & (slope < 1.5 * side * abs(manifold.energy_bend(q0)))
     return cells
 
 
@@ -153,57 +158,52 @@ def _judge_all(
     verdicts: Any,
 ) -> None:
     for i in range(len(rows)):
-        foot = _Point(feet[i], read_state(feet[i], of.gamma), foot_status[i] == Status.ARRIVED)
-        end = _Point(ends[i], read_state(ends[i], of.gamma), end_status[i] == Status.ARRIVED)
-        _judge(
-            of, cells[rows[i]], frames[i], foot, end, stiffness[0, i], stiffness[1, i], verdicts[i]
-        )
+        foot = _point(feet[i], foot_status[i], stiffness[0, i], of.gamma)
+        end = _point(ends[i], end_status[i], stiffness[1, i], of.gamma)
+        _judge(of, cells[rows[i]], frames[i], foot, end, verdicts[i])
 
 
 @helper
-def _judge(
-    of: _Setting,
-    cell: Any,
-    frame: int,
-    foot: _Point,
-    end: _Point,
-    foot_stiffness: complex,
-    end_stiffness: complex,
-    verdict: Any,
-) -> None:
+def _point(state: Complexes, status: int, stiffness: complex, gamma: float) -> _Point:
+    return _Point(state, read_state(state, gamma), stiffness, status == Status.ARRIVED)
+
+
+@helper
+def _judge(of: _Setting, cell: Any, frame: int, foot: _Point, end: _Point, verdict: Any) -> None:
     """Comparisons are written to survive NaN, which `min` and `max` ignore in second place."""
-    image, side = _image(of, cell, foot, end, foot_stiffness), cell["side"]
+    image, side = _image(of, cell, foot, end), cell["side"]
     is_coarse = image.size > LARGEST_CELL or not image.is_straight or cell["is_blind"]
     tolerance = of.tolerance / max(1.0, HEAD_START / sqrt(image.stretch))
     # The most that a cell can hold is its share of a ridge. A quarter of it has half as much.
     probability = math.exp(2 * (of.faintness - cell["least_remoteness"])) * side * of.width
-    if not probability > (1 + is_coarse) * max(LEAST_PROBABILITY, 0.05 * tolerance**2):
+    if not probability > (1 + is_coarse) * max(LEAST_PROBABILITY, NEGLECTED * tolerance**2):
         return
     leeway = min(max(1.0, sqrt(LONG_RIDGE / (of.crowd[frame] * side * of.width))), MOST_LEEWAY)
     depth, weight = of.faintness - log(tolerance * leeway), _weight(of, cell, end, image)
     if not _may_matter(of, cell, of.times[frame], foot, end, image, weight, depth):
         return
     verdict["matters"], verdict["too_coarse"], verdict["arrived"] = True, is_coarse, end.arrived
-    verdict["size"], verdict["lag"], verdict["depth"] = image.size, image.lag, depth
+    verdict["size"], verdict["lag"], verdict["depth"] = image.size, size_of(image.lag), depth
     verdict["probability"] = probability * math.exp(-2 * of.faintness)
     verdict["q_f"], verdict["p_f"], size = end.reading.q_f, end.reading.p_f, image.size
     if of.paper_filters:  # they keep remote trajectories, whose weights oscillate fast
         size *= sqrt(1 + min(of.stray, end.reading.remoteness) / image.stretch)
     verdict["order"] = rule_order(size, min(-of.faintness, weight.peak) + depth)
     # In a stretched cell, neighbours differ mostly by a shift in time.
-    rate = 2 * of.gamma / of.mass * end.state[PZ] + 1j * end_stiffness * end.state[Z]
-    is_near = size_of(end.reading.xi_prime) < side * image.lag * size_of(rate) or image.stretch < 3
+    rate = 2 * of.gamma / of.mass * end.state[PZ] + 1j * end.stiffness * end.state[Z]
+    step = 0j if image.stretch < 3 else -end.reading.xi_prime / (image.lag * rate)
+    verdict["to_caustic"], is_near = STEP_TRUSTED * step, size_of(step) < CAUSTIC_WITHIN * side
     is_felt = weight.top > 1 + log(tolerance) - of.faintness
     verdict["may_hold_caustic"] = is_near and is_felt and end.arrived
 
 
 @helper
-def _image(of: _Setting, cell: Any, foot: _Point, end: _Point, stiffness: complex) -> _Image:
+def _image(of: _Setting, cell: Any, foot: _Point, end: _Point) -> _Image:
     velocity, force, unit = foot.state[P] / of.mass, foot.state[FORCE], 2 * sqrt(of.gamma)
-    own_lag = size_of(shift_along(velocity, force, foot.state[Z], foot.state[PZ], of.metric))
+    own_lag = shift_along(velocity, force, foot.state[Z], foot.state[PZ], of.metric)
     # Where the lag passes through zero, the parent's says more about the cell.
-    lag, speed = max(cell["parent_lag"], own_lag), _length(of, velocity, force)
-    turning, spread = _length(of, force / of.mass, stiffness * velocity), lag * cell["side"]
+    lag, speed = max(cell["parent_lag"], size_of(own_lag)), _length(of, velocity, force)
+    turning, spread = _length(of, force / of.mass, foot.stiffness * velocity), lag * cell["side"]
     at_foot = max(lag * speed, size_of(foot.reading.xi_prime) / unit)
     at_end = np.minimum(size_of(end.reading.xi_prime) / unit, SPUR_GAIN * (at_foot + of.width))
     stretch = sqrt(1 + (max(at_foot, at_end) / (2 * of.width)) ** 2)
@@ -219,7 +219,7 @@ def _weight(of: _Setting, cell: Any, end: _Point, image: _Image) -> _Weight:
     reach = radius * _length(of, end.state[Z], end.state[PZ])
     remoteness = cell["least_remoteness"] + _least(end.reading.remoteness, reach)
     top = centre + swing if of.paper_filters else min(-remoteness / 2, centre + swing)
-    is_simple = image.is_straight and image.size < SIMPLE and not of.paper_filters
+    is_simple = image.is_straight and image.size < 2 * LARGEST_CELL and not of.paper_filters
     peak = min(top, centre + _climb(of, cell["side"], end)) if is_simple else top
     return _Weight(centre - swing, top, peak, remoteness)
 

@@ -1,6 +1,7 @@
 """End points at the nodes of some cells: interpolated where that is safe, else propagated."""
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -13,19 +14,19 @@ from finco_mpi.trajectories.flow import EndPoints
 from finco_mpi.trajectories.integrator import Batch
 from finco_mpi.trajectories.state import Status
 
-FAINTER = 0.5  # e-folds below a cell's depth, past which it has no use for a node
+FAINTER = 1.0  # e-folds below a cell's depth, past which it has no use for a node
 
 
 @dataclass(frozen=True, eq=False)
 class Samples:
     """One row for each pair of a node and a time."""
 
+    ends: EndPoints
     cell: Integers
     frames: Integers
     q0: Complexes
     area: Reals
     interpolated: Mask
-    ends: EndPoints
 
 
 class Sampler:
@@ -53,7 +54,8 @@ class Sampler:
         q0, area, owner = nodes(cells[flown], orders[flown])
         rows, frames = pairs(self._direct[flown[owner]])
         self.spent += plane.per_time(frames)
-        ends, flown = plane.propagate(q0, rows, frames)[1], flown[owner[rows]]
+        ends = plane.flow.reach(q0, rows, plane.times[frames], plane.gamma, plane.stray)
+        flown = flown[owner[rows]]
         faintest = -cells.depth - (np.inf if plane.paper_filters else FAINTER)
         is_faint = ends.arrived & (plane.log_weight(ends) < faintest[flown])
         outcome = np.where(is_faint, Status.STRAYED, ends.status)
@@ -71,7 +73,7 @@ class Sampler:
         status[: len(kept) + count] = Status.ARRIVED
 
         source, side = np.concatenate([kept, len(rows) + node, lost]), cells.side[cell]
-        columns = [
+        columns: list[Any] = [
             np.append(flown, cell)[source],
             np.append(frames, self.patches.frames[patches])[source],
             np.append(q0[rows], cells.centre[cell] + side * offsets)[source],
@@ -81,6 +83,6 @@ class Sampler:
 
         def part(rows: slice) -> Samples:
             some = EndPoints(Batch(states[rows], status[rows]), plane.gamma)
-            return Samples(*(column[rows] for column in columns), ends=some)
+            return Samples(some, *(column[rows] for column in columns))
 
         return part(slice(len(kept) + count)), part(slice(len(kept) + count, None))

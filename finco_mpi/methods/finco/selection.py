@@ -87,7 +87,10 @@ class Uniform:
         route = self.plane.route
         airy, tailless = multipliers(self.caustics, q0, frames, ends.phase)
         excess = self.plane.log_weight(ends) + route.cost(q0, ends)
-        excess += route.remoteness_share * (route.flow.manifold.remoteness(q0) + ends.remoteness)
+        remoteness = route.flow.manifold.remoteness(q0) + ends.remoteness
+        excess += route.remoteness_share * remoteness
+        # The survey leaves out ridges so remote, and with them the caustics that would act here.
+        excess[remoteness > self.plane.stray] = np.inf
         fade, laxer = _fade(excess - EXCESS_LIMIT), _fade(excess - EXCESS_LIMIT - EXCESS_FADE)
         removed = {"beyond_stokes_line": abs(airy) < NEGLIGIBLE, **route.excludes(ends)}
         return Selected(

@@ -18,7 +18,7 @@ from finco_mpi.work import RunStage, Share, Stage
 ROOT_SIDE = 0.35  # in widths 1/√γ of the packet
 MOST_LEVELS = 30
 BATCH_PROBES = 16_000  # enough to outweigh the fixed cost of a call
-COARSE_LEVELS = 4  # whose probes are too far apart to be worth a chart
+COARSE_LEVELS = 3  # whose probes are too far apart to be worth a chart
 BUSY_LEVEL = 1500  # probes: the flights still to come would then cost more than an atlas
 PATIENCE = 200  # probes a period and squared e-fold: several times what regular motion needs
 
@@ -112,7 +112,9 @@ def _probe(plane: Plane, removed: Caustics, crowd: Reals, last: Mask, batch: Rea
             "split": parents.to_rows(),
             "cells": leaves.to_rows(),
             "seeds": Seeds(
-                tiles.centre[rows[seed]], tiles.side[rows[seed]], frames[seed]
+                tiles.centre[rows[seed]] + verdicts["to_caustic"][seed],
+                tiles.side[rows[seed]],
+                frames[seed],
             ).to_rows(),
             "extents": _extents(verdicts["q_f"][seen], abs(verdicts["p_f"][seen])),
         },
