@@ -88,6 +88,7 @@ class Hop(Route):
 
     has_separatrix = False  # the hops' delay cancels the stay at the top
     has_initial_caustics = False  # a free packet's caustics are all made by the barrier
+    holds_packet = False
     exclusions = ("wrong_side",)
     remoteness_share = 0.7  # the motion is all but free
 

@@ -4,10 +4,36 @@ A trajectory carries the wave exp(±i ∫ P dx) / √P. To the next order in ħ,
 V′² and V″, and the trajectory drags a little of the other surfaces' states along.
 """
 
+from typing import NamedTuple
+
 import numpy as np
 
-from finco_mpi.arrays import Complexes
+from finco_mpi.arrays import Complexes, Reals
+from finco_mpi.kernels.functions import exp, reciprocal, sqrt
+from finco_mpi.kernels.jit import compiled
 from finco_mpi.landscape.channels import Channels
+
+
+class _Ground(NamedTuple):
+    """What a leg is like at any energy, by point and channel."""
+
+    x: Reals
+    differences: Reals  # weights that give a slope
+    force: Reals  # −m V′
+    bend: Reals  # m V″ / 2
+    inertia: Reals  # the other surfaces lower P² by inertia p² + twist
+    twist: Reals
+
+
+class _Flight(NamedTuple):
+    """By energy, point and channel."""
+
+    momentum: Complexes  # P
+    drag: Complexes  # i p
+    change: Complexes  # dP / dx
+    size: Complexes  # 1 / √P
+    advance: Complexes  # exp(i ∫ P dx) to the next point
+    extra: Complexes  # P − p
 
 
 class Leg:
@@ -18,76 +44,124 @@ class Leg:
     ) -> None:
         """`source` is the jump of ψ′ at each point of the mesh, by surface and column."""
         self.channels, self.points = channels, points
-        self._fly(energies)
-        n, self._states = channels.count, channels.states[points]
+        self._flight = self._fly(energies)
+        self._states = np.ascontiguousarray(channels.states[points])
         self._dragged = self._states @ channels.admixture[points]
-        own, dragged = (a.mT[1:-1] @ source[points][1:-1] for a in (self._states, self._dragged))
-
-        # Column 0 follows a unit wave from the entrance; the others gather what starts on the way.
-        self._amplitudes = []
-        for sign in (1, -1):
-            added = np.zeros((*self._size.shape, 1 + source.shape[-1]), complex)
-            launched = own + sign * self._drag[:, 1:-1, :, None] * dragged if n > 1 else own
-            added[:, 1:-1, :, 1:] = launched * (-0.5j * self._size[:, 1:-1, :, None])
-            added[:, ::sign][:, 0, :, 0] = 1
-            carried = _carry(self._advance[:, ::sign], added[:, ::sign])[:, ::sign]
-            self._amplitudes.append(carried - added if sign < 0 else carried)
-        # A point's own source is counted once, with the rightward wave.
-        self._amplitudes[1][:, -1, :, 0] = 1
-        rightward, leftward = self._amplitudes[0][:, -1], self._amplitudes[1][:, 0]
+        n, felt = channels.count, np.array([self._states.mT, self._dragged.mT]) @ source[points]
+        self._amplitudes = np.empty((2, *self._flight.size.shape, 1 + source.shape[-1]), complex)
+        for way, sign in enumerate((1, -1)):
+            _carry(self._flight, felt + 0j, sign, self._amplitudes[way])
+        rightward, leftward = self._amplitudes[0, :, -1], self._amplitudes[1, :, 0]
         self.emitted = np.concatenate([leftward[..., 1:], rightward[..., 1:]], axis=1)
         self.matrix = np.kron([[0, 1], [1, 0]], np.eye(n)) * np.tile(rightward[..., 0], 2)[:, None]
 
-    def _fly(self, energies: Complexes) -> None:
+    def _fly(self, energies: Complexes) -> _Flight:
         channels, points, mass = self.channels, self.points, self.channels.mass
-        x, force = channels.x[points], -mass * channels.slopes[points]
-        squared = channels.squared_momenta(energies, points)
-        p, per_squared = np.sqrt(squared), 1 / squared
-        gain = (5 / 4 * force**2 * per_squared + mass / 2 * channels.bends[points]) * per_squared
-        if channels.count > 1:
-            coupling, admixture = channels.coupling[points], channels.admixture[points]
-            gain -= 2 * squared * (coupling * admixture).sum(axis=1) + (coupling**2).sum(axis=1)
-        per_p = p * per_squared
-        extra = gain * per_p / 2
-        self._momentum, self._drag = p + extra, 1j * p
-        self._change = force * per_p + np.gradient(extra, x, axis=1, edge_order=2)
-        self._size = 1 / np.sqrt(self._momentum)
-        step = np.diff(x)[:, None]
-        action = step / 2 * (self._momentum[:, 1:] + self._momentum[:, :-1])
-        self._advance = np.exp(1j * (action - step**2 / 12 * np.diff(self._change, axis=1)))
+        squared = np.ascontiguousarray(channels.squared_momenta(energies, points), complex)
+        coupling, admixture = channels.coupling[points], channels.admixture[points]
+        ground = _Ground(
+            channels.x[points],
+            _difference_weights(channels.x[points]),
+            -mass * channels.slopes[points],
+            mass / 2 * channels.bends[points],
+            2 * (coupling * admixture).sum(axis=1),
+            (coupling**2).sum(axis=1),
+        )
+        flight = _Flight(*np.empty((6, *squared.shape), complex))
+        _fly_all(_Ground(*map(np.ascontiguousarray, ground)), squared, flight)
+        return flight
 
     def port(self, end: int, sign: int) -> tuple[Complexes, Complexes]:
         """ψ and ψ′ of the unit waves at an end (0 or -1), by energy, surface and channel."""
-        size, momentum = self._size[:, end, None], self._momentum[:, end, None]
-        value = size * (self._states[end] - sign * self._drag[:, end, None] * self._dragged[end])
-        rate = sign * 1j * momentum - self._change[:, end, None] / (2 * momentum)
+        momentum, drag, change, size = (each[:, end, None] for each in self._flight[:4])
+        value = size * (self._states[end] - sign * drag * self._dragged[end])
+        rate = sign * 1j * momentum - change / (2 * momentum)
         turning = self._states[end] @ self.channels.coupling[self.points][end]
         return value, rate * value + size * turning
 
     def wave(self, entering: Complexes) -> Complexes:
-        rightward, leftward = (
-            (carried[..., 1:] + carried[..., :1] * part[:, None]) * self._size[..., None]
-            for carried, part in zip(self._amplitudes, np.split(entering, 2, axis=1), strict=True)
-        )
-        if self.channels.count == 1:
-            return np.asarray(rightward + leftward)
-        own, dragged = rightward + leftward, self._drag[..., None] * (leftward - rightward)
-        return np.asarray(
-            sum(
-                self._states[:, :, [a]] * own[:, :, [a]]
-                + self._dragged[:, :, [a]] * dragged[:, :, [a]]
-                for a in range(self.channels.count)
-            )
-        )
+        waves = np.zeros((*self._flight.size.shape, entering.shape[-1]), complex)
+        _add_waves(self._flight, self._amplitudes, entering, self._states, self._dragged, waves)
+        return waves
 
 
-def _carry(factors: Complexes, added: Complexes) -> Complexes:
-    """y[j + 1] = factors[j] y[j] + added[j + 1]. Running products would overflow in a barrier."""
-    from scipy.linalg.lapack import ztbtrs
+def _difference_weights(x: Reals) -> Reals:
+    """For the slope at each point, of the parabola through the nearest three."""
+    first = (np.arange(len(x)) - 1).clip(0, len(x) - 3)
+    a, b, c = (x[first + k] - x for k in range(3))
+    return np.column_stack(
+        [-(v + w) / ((u - v) * (u - w)) for u, v, w in ((a, b, c), (b, c, a), (c, a, b))]
+    )
 
-    energies, points, n, columns = added.shape
-    bands = np.zeros((energies, n, points, 2), complex)
-    bands[:, :, :-1, 1] = -factors.swapaxes(1, 2)
-    right = added.transpose(3, 0, 2, 1).reshape(columns, -1).T
-    solved, _ = ztbtrs(bands.reshape(-1, 2).T, right, uplo="L", diag="U")
-    return np.asarray(solved.T.reshape(columns, energies, n, points).transpose(1, 3, 2, 0))
+
+@compiled
+def _fly_all(ground: _Ground, squared: Complexes, out: _Flight) -> None:
+    energies, points, channels = squared.shape
+    for e in range(energies):
+        for j in range(points):
+            for a in range(channels):
+                square, force = squared[e, j, a], ground.force[j, a]
+                p, per_square = sqrt(square), reciprocal(square)
+                gain = (5 / 4 * force**2 * per_square + ground.bend[j, a]) * per_square
+                gain -= square * ground.inertia[j, a] + ground.twist[j, a]
+                extra = 0.5 * gain * (p * per_square)
+                out.extra[e, j, a], out.momentum[e, j, a] = extra, p + extra
+                out.drag[e, j, a], out.change[e, j, a] = 1j * p, force * (p * per_square)
+        for j in range(points):
+            first = min(max(j - 1, 0), points - 3)
+            for a in range(channels):
+                out.size[e, j, a] = reciprocal(sqrt(out.momentum[e, j, a]))
+                for k in range(3):
+                    out.change[e, j, a] += ground.differences[j, k] * out.extra[e, first + k, a]
+        for j in range(1, points):
+            step = ground.x[j] - ground.x[j - 1]
+            for a in range(channels):
+                action = step / 2 * (out.momentum[e, j, a] + out.momentum[e, j - 1, a])
+                action -= step**2 / 12 * (out.change[e, j, a] - out.change[e, j - 1, a])
+                out.advance[e, j - 1, a] = exp(1j * action)
+
+
+@compiled
+def _carry(flight: _Flight, felt: Complexes, sign: int, amplitudes: Complexes) -> None:
+    """Column 0 follows a unit wave from the entrance; the others gather what starts on the way.
+
+    `felt` is the source on each channel's own state, and on what that drags along.
+    """
+    energies, points, channels, columns = amplitudes.shape
+    for e in range(energies):
+        for a in range(channels):
+            for column in range(columns):
+                carried = (column == 0) + 0j
+                for step in range(points):
+                    j, added = step if sign > 0 else points - 1 - step, 0j
+                    if step:
+                        carried *= flight.advance[e, min(j, j - sign), a]
+                    if column and 0 < step < points - 1:
+                        added = sign * flight.drag[e, j, a] * felt[1, j, a, column - 1]
+                        added = -0.5j * flight.size[e, j, a] * (felt[0, j, a, column - 1] + added)
+                    # A point's own source is counted once, with the rightward wave.
+                    amplitudes[e, j, a, column] = carried + added if sign > 0 else carried
+                    carried += added
+
+
+@compiled
+def _add_waves(
+    flight: _Flight,
+    amplitudes: Complexes,
+    entering: Complexes,
+    states: Reals,
+    dragged: Reals,
+    waves: Complexes,
+) -> None:
+    energies, points, channels, columns = waves.shape
+    for e in range(energies):
+        for j in range(points):
+            for a in range(channels):
+                right, left = amplitudes[0, e, j, a], amplitudes[1, e, j, a]
+                for column in range(columns):
+                    rightward = right[1 + column] + right[0] * entering[e, a, column]
+                    leftward = left[1 + column] + left[0] * entering[e, channels + a, column]
+                    own = flight.size[e, j, a] * (rightward + leftward)
+                    other = flight.size[e, j, a] * flight.drag[e, j, a] * (leftward - rightward)
+                    for s in range(channels):
+                        waves[e, j, s, column] += states[j, s, a] * own + dragged[j, s, a] * other

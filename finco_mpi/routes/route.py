@@ -23,6 +23,8 @@ class Route:
     has_initial_caustics: ClassVar[bool] = True
     #: q, p and S alone fix the weight, so polynomials through neighbours may stand for flights.
     interpolates: ClassVar[bool] = True
+    #: Its outcome has the packet's whole norm, so a short ridge is a small part of it.
+    holds_packet: ClassVar[bool] = True
     #: The keys of `excludes`, under which dropped trajectories are counted.
     exclusions: ClassVar[tuple[str, ...]] = ()
     #: How much of its remoteness counts against a heavy trajectory. All would in a parabola.

@@ -13,17 +13,18 @@ from finco_mpi.methods.finco.plane import Plane
 from finco_mpi.methods.finco.records import Cells, Tiles, pairs
 
 HIGHEST_ORDER = 7  # beyond it a cell is cut into pieces
-SPACING = 1.0  # of nodes, in widths of a coherent state, at which the error is about 1 / e
+# Spacings of nodes, in widths of a coherent state, for one digit. Interpolated ones cost little.
+CLOSE, WIDE = 1.0, 1.3
 FEWEST_DIGITS = 0.2  # for a cell below the tolerance. One node then serves all but the largest
 Squares = TypeVar("Squares", Cells, Tiles)
 
 
 @helper
-def rule_order(size: float, digits: float) -> int:
+def rule_order(size: float, digits: float, unit: float) -> int:
     """Nodes a side, for a cell `size` coherent states across, to within e^−digits of its peak."""
     digits = max(FEWEST_DIGITS, digits)
     # The error of a sum of Gaussians falls like a Gaussian, until the edges of selection show.
-    spacing = min(SPACING / math.sqrt(digits), 10 * math.exp(-digits / 3))
+    spacing = min(unit / math.sqrt(digits), 10 * math.exp(-digits / 3))
     return math.ceil(min(max(0.0, size), 10.0) / spacing + 0.1)
 
 

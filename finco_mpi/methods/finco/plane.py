@@ -47,6 +47,11 @@ class Plane:
         return (self.depth + 4) * self.lenience
 
     @property
+    def interpolates(self) -> bool:
+        """The filters cut sharply, far from real phase space, where no polynomial would serve."""
+        return self.route.interpolates and not self.paper_filters
+
+    @property
     def has_atlas(self) -> bool:
         return isinstance(self.flow, ChartedFlow)
 

@@ -14,7 +14,7 @@ from numpy.typing import NDArray
 from finco_mpi.arrays import Complexes, Integers, Reals
 from finco_mpi.kernels.functions import size_of, square_norm
 from finco_mpi.kernels.jit import compiled, helper
-from finco_mpi.methods.finco.cubature import rule_order
+from finco_mpi.methods.finco.cubature import CLOSE, WIDE, rule_order
 from finco_mpi.methods.finco.plane import Plane
 from finco_mpi.methods.finco.records import Tiles
 from finco_mpi.trajectories.flow import Reading, read_state
@@ -34,6 +34,7 @@ NO_PARENT = -1.0
 # Errors add in quadrature along a ridge, so the cells of a short one may be rougher. Its length is
 # that of a level's probes side by side, in widths 1/√γ of the packet.
 LONG_RIDGE, MOST_LEEWAY = 30.0, 10.0
+ROUGHEST_CELL = 0.03  # a tolerance, beyond which no leeway is given
 # A step of Newton's method towards a caustic overshoots, since xi' is far from linear in a cell.
 CAUSTIC_WITHIN, STEP_TRUSTED = 1.3, 0.6  # sides; a fraction of the step
 
@@ -58,8 +59,10 @@ class _Setting(NamedTuple):
     faintness: float
     lenience: float
     stray: float
+    most_leeway: float
     window: tuple[float, float]
     paper_filters: bool
+    interpolates: bool
     has_separatrix: bool
     conserves_energy: bool
     times: Reals
@@ -117,8 +120,10 @@ def probe(
         faintness=plane.faintness,
         lenience=plane.lenience,
         stray=plane.stray,
+        most_leeway=min(MOST_LEEWAY, ROUGHEST_CELL / plane.tolerance) * plane.route.holds_packet,
         window=plane.window,
         paper_filters=plane.paper_filters,
+        interpolates=plane.interpolates,
         has_separatrix=plane.route.has_separatrix,
         conserves_energy=plane.route.conserves_energy,
         times=plane.times.astype(float),
@@ -178,7 +183,8 @@ def _judge(of: _Setting, cell: Any, frame: int, foot: _Point, end: _Point, verdi
     probability = math.exp(2 * (of.faintness - cell["least_remoteness"])) * side * of.width
     if not probability > (1 + is_coarse) * max(LEAST_PROBABILITY, NEGLECTED * tolerance**2):
         return
-    leeway = min(max(1.0, sqrt(LONG_RIDGE / (of.crowd[frame] * side * of.width))), MOST_LEEWAY)
+    leeway = sqrt(LONG_RIDGE / (of.crowd[frame] * side * of.width))
+    leeway = max(1.0, min(leeway, of.most_leeway))
     depth, weight = of.faintness - log(tolerance * leeway), _weight(of, cell, end, image)
     if not _may_matter(of, cell, of.times[frame], foot, end, image, weight, depth):
         return
@@ -188,7 +194,8 @@ def _judge(of: _Setting, cell: Any, frame: int, foot: _Point, end: _Point, verdi
     verdict["q_f"], verdict["p_f"], size = end.reading.q_f, end.reading.p_f, image.size
     if of.paper_filters:  # they keep remote trajectories, whose weights oscillate fast
         size *= sqrt(1 + min(of.stray, end.reading.remoteness) / image.stretch)
-    verdict["order"] = rule_order(size, min(-of.faintness, weight.peak) + depth)
+    digits = min(-of.faintness, weight.peak) + depth
+    verdict["order"] = rule_order(size, digits, CLOSE if of.interpolates else WIDE)
     # In a stretched cell, neighbours differ mostly by a shift in time.
     rate = 2 * of.gamma / of.mass * end.state[PZ] + 1j * end.stiffness * end.state[Z]
     step = 0j if image.stretch < 3 else -end.reading.xi_prime / (image.lag * rate)
@@ -219,7 +226,7 @@ def _weight(of: _Setting, cell: Any, end: _Point, image: _Image) -> _Weight:
     reach = radius * _length(of, end.state[Z], end.state[PZ])
     remoteness = cell["least_remoteness"] + _least(end.reading.remoteness, reach)
     top = centre + swing if of.paper_filters else min(-remoteness / 2, centre + swing)
-    is_simple = image.is_straight and image.size < 2 * LARGEST_CELL and not of.paper_filters
+    is_simple = image.is_straight and image.size < 2 * LARGEST_CELL and of.interpolates
     peak = min(top, centre + _climb(of, cell["side"], end)) if is_simple else top
     return _Weight(centre - swing, top, peak, remoteness)
 
@@ -262,7 +269,7 @@ def _may_matter(
         return False
     if not end.arrived:
         # A spur that can finish only in a corner has all but strayed there, and has no weight.
-        reach = 0.5 if image.is_straight and not of.paper_filters else CORNER
+        reach = 0.5 if image.is_straight and of.interpolates else CORNER
         return bool(size_of(time - end.state[TIME]) < reach * image.time_spread)
     if not image.is_straight and size_of(time - foot.state[TIME]) < CORNER * image.time_spread:
         return True  # the spur can vanish

@@ -32,9 +32,7 @@ class Samples:
 class Sampler:
     def __init__(self, plane: Plane, cells: Cells) -> None:
         self.plane, self.cells = plane, cells
-        # The filters cut sharply, far from real phase space, where a polynomial would not serve.
-        smooth = plane.route.interpolates and not plane.paper_filters
-        ringed = np.flatnonzero((cells.order**2 > RING) & smooth)
+        ringed = np.flatnonzero((cells.order**2 > RING) & plane.interpolates)
         self.patches = Patches(plane, cells[ringed])
         self.spent = RING * plane.per_time(self.patches.frames)  # trajectories, for each time
         self._good = np.flatnonzero(self.patches.good)

@@ -130,6 +130,7 @@ class Carried(Route):
     faint: float = 0.0  # e-folds by which the pinned state of the modes is rarer than the likeliest
 
     interpolates = False
+    holds_packet = False  # but only the part that meets the pin
 
     @property
     def faintness(self) -> float:
