@@ -11,19 +11,18 @@ import numpy as np
 from finco_mpi.arrays import Complexes, Integers, Reals
 from finco_mpi.kernels.functions import first_above, size_of
 from finco_mpi.kernels.jit import compiled, helper
-from finco_mpi.kernels.lanes import LANES, read, spread, write
-from finco_mpi.trajectories.charts import CLOCK_TERMS, RING, Charts, draw_charts, longest_period
+from finco_mpi.trajectories.charts import Charts, draw_charts, longest_period
 from finco_mpi.trajectories.contours import follow_true_tangent
 from finco_mpi.trajectories.flow import EndPoints, Flow
-from finco_mpi.trajectories.folding import LOOP, add_laps
 from finco_mpi.trajectories.integrator import Batch, Integrator
-from finco_mpi.trajectories.state import PHASE, TIME, Leg, Status
+from finco_mpi.trajectories.state import Leg
+from finco_mpi.trajectories.stations import Requests, look_up
 
 # Of the largest squares, in widths 1/√γ of the packet. Each level halves it, and small ones are
 # needed near a separatrix. They are the survey's own, so its later probes seldom need new charts.
 SIDE, LEVELS = 0.175, 9
 TELLING_LEVEL = 3  # a larger square's pilot may fail just for being far off the ridge
-OFF_RIDGE = 1.5  # sides
+OFF_RIDGE = 1.5  # sides from real energy, at which no part of a square is on a ridge
 FEW_SQUARES = 12  # cost as much to draw as one, so their finer ones are drawn with them
 # In the tolerance of the sum. Both are last terms, which overstate the error tenfold or more.
 CHART_ERROR, LAST_STEPS_ERROR = 0.3, 0.1
@@ -48,9 +47,8 @@ class Atlas:
             whole.system, whole.scales, LAST_STEPS_ERROR * tolerance, terms=LAST_STEPS_TERMS
         )
         self.side = SIDE / sqrt(flow.manifold.gamma)
-        self.index = _Index(
-            np.array([LEVELS * SPAN**2]), np.array([NO_CHART]), np.zeros(LEVELS, int)
-        )
+        beyond = np.array([LEVELS * SPAN**2])
+        self.index = _Index(beyond, np.array([NO_CHART]), np.zeros(LEVELS, np.int64))
         self.charts = self._drawn(self.index.keys[:0])  # all so far, and then room for more
         self.stations = 0  # so far
 
@@ -59,9 +57,8 @@ class Atlas:
         points = (q0 - self.flow.manifold.centre) / self.side
         found, keys, places = np.full(len(q0), NOT_DRAWN), np.zeros(len(q0), np.int64), q0.copy()
         limits = CHART_ERROR * self.tolerance, longest_period(self.flow.integrator)
-        while _descend(
-            self.index, self.charts.squares, points, latest, *limits, found, places, keys
-        ):
+        answers = found, places, keys
+        while _descend(self.index, self.charts.squares, points, latest, *limits, *answers):
             waiting = found == NOT_DRAWN
             wanted, first = np.unique(keys[waiting], return_index=True)
             if len(wanted) <= FEW_SQUARES:
@@ -70,25 +67,6 @@ class Atlas:
                 wanted = np.unique(finer)
             self._draw(wanted[~np.isin(wanted, self.index.keys, assume_unique=True)])
         return found, places
-
-    def look_up(
-        self,
-        charts: Integers,
-        places: Complexes,
-        rows: Integers,
-        times: Reals,
-        nearest: bool = False,
-    ) -> Batch:
-        """The states at the station before each time, or the nearest. Blank without a chart."""
-        integrator, loop = self.flow.integrator, np.zeros(1, LOOP)
-        states = np.zeros((len(rows), integrator.columns), complex)
-        sums = np.empty((2, self.charts.stations.shape[2]))
-        room = _Room(np.ones(RING, complex), sums, loop, loop.view(complex))
-        units = integrator.system.mass, integrator.scales.matched_gamma
-        _look_up(
-            self.charts, charts, places, rows.copy(), times.copy(), *units, nearest, room, states
-        )
-        return Batch(states, np.where(charts[rows] < 0, Status.OFF_SHEET, Status.ARRIVED))
 
     def _draw(self, keys: Integers) -> None:
         new, known = self._drawn(keys), len(self.index.keys) - 1
@@ -104,10 +82,9 @@ class Atlas:
     def _drawn(self, keys: Integers) -> Charts:
         sides, middle = self.side / 2 ** (keys // SPAN**2), (SPAN - 1) / 2
         centres = sides * (keys // SPAN % SPAN - middle + 1j * (keys % SPAN - middle))
+        centres += self.flow.manifold.centre
         with np.errstate(all="ignore"):
-            return draw_charts(
-                self.flow, self.last_steps, self.flow.manifold.centre + centres, sides
-            )
+            return draw_charts(self.flow, self.last_steps, centres, sides)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -134,7 +111,8 @@ class ChartedFlow(Flow):
         latest, matched = np.zeros(len(q0)), self.integrator.scales.matched_gamma
         np.maximum.at(latest, rows, times - self.start)
         charts, places = self.atlas.find(q0, latest)
-        stops = self.atlas.look_up(charts, places, rows, times, is_rough)
+        asked = Requests(charts, places, rows.copy(), times.copy(), nearest=is_rough)
+        stops = look_up(self.atlas.charts, self.integrator, asked)
         if not is_rough:
             self.atlas.last_steps.advance(stops, Leg.GUIDED, times, matched)
         follow_true_tangent(stops.states, matched, gamma)
@@ -220,84 +198,3 @@ def _is_hopeless(square: Any, place: complex, level: int) -> bool:
     if abs(square["energy"].imag) > OFF_RIDGE * size_of(square["slope"]):
         return True
     return bool(level >= TELLING_LEVEL and (square["slope"] * place).real > 0)
-
-
-class _Room(NamedTuple):
-    """For what the times of one q0 share."""
-
-    powers: Complexes  # of its place
-    sums: Reals
-    loop: Any  # one LOOP
-    fields: Complexes  # the same memory
-
-
-@helper
-def _read(terms: Reals, room: _Room, values: Complexes) -> None:
-    """Several columns at a time, each times the real and the imaginary part of the powers."""
-    first, second = room.sums[0], room.sums[1]
-    for start in range(0, terms.shape[1], LANES):
-        by_real, by_imag = spread(0.0), spread(0.0)
-        for k in range(RING):
-            by_real += room.powers[k].real * read(terms[k], start)
-            by_imag += room.powers[k].imag * read(terms[k], start)
-        write(first, start, by_real)
-        write(second, start, by_imag)
-    for j in range(len(values)):
-        values[j] = complex(first[2 * j] - second[2 * j + 1], first[2 * j + 1] + second[2 * j])
-
-
-@helper
-def _clock(terms: Complexes, powers: Complexes) -> float:
-    time = terms[0].real
-    for k in range(1, CLOCK_TERMS):
-        time += (terms[k] * powers[k]).real
-    return float(time)
-
-
-@helper
-def _station_at(
-    clocks: Complexes, first: int, last: int, powers: Complexes, time: float, nearest: bool
-) -> int:
-    count = last - first + 1
-    while count > 1:
-        half = count >> 1
-        first, count = first + half * (_clock(clocks[first + half], powers) <= time), count - half
-    if nearest and first < last:
-        first += _clock(clocks[first], powers) + _clock(clocks[first + 1], powers) < 2 * time
-    return first
-
-
-@compiled
-def _look_up(
-    charts: Charts,
-    found: Integers,
-    places: Complexes,
-    rows: Integers,
-    times: Reals,
-    mass: float,
-    gamma: float,
-    nearest: bool,
-    room: _Room,
-    states: Complexes,
-) -> None:
-    """Count the whole loops before each time, and read the station within the last."""
-    powers, loop = room.powers, room.loop[0]
-    for i in range(len(rows)):
-        chart, place, state = found[rows[i]], places[rows[i]], states[i]
-        if chart < 0:
-            continue
-        if i == 0 or rows[i] != rows[i - 1]:
-            for k in range(1, RING):
-                powers[k] = powers[k >> 1] * powers[k - (k >> 1)] if k > 1 else place
-            _read(charts.loops[chart], room, room.fields)
-        laps = np.floor((times[i] - loop["start"].real) / loop["period"].real)
-        within, first = times[i] - laps * loop["period"].real, charts.squares[chart]["first"]
-        last = first + charts.squares[chart]["count"] - 1
-        station = _station_at(charts.clocks, first, last, powers, within, nearest)
-        while True:  # the clocks are rough, and a spine cannot go back
-            _read(charts.stations[station], room, state)
-            if nearest or station == first or not state[TIME].real > within:
-                break
-            station -= 1
-        state[PHASE] = state[PHASE].real
-        add_laps(state, loop, laps, mass, gamma)

@@ -67,6 +67,7 @@ SOLVE = """
 import sys
 import finco_mpi
 settings = ["output.periods=[7]", "sampling.tolerance=0.1", f"system.parameters.D={sys.argv[1]}"]
+settings += ["method.gamma_f=0.3"]  # or a doubtful time would go on to the junctions' kernels
 finco_mpi.solve(finco_mpi.parse_run(finco_mpi.example_text("morse"), settings))
 print("finco_mpi.kernels.compiler" in sys.modules)
 """

@@ -50,3 +50,11 @@ def test_a_tape_gives_the_series_of_the_solution(monkeypatch, short_tape):
     y_series, u_series = ([get(table, program.rows[v] + n, 0) for n in k] for v in "yu")
     np.testing.assert_allclose(y_series, -((-1.0) ** k) / k, rtol=1e-13)
     np.testing.assert_allclose(u_series, -1j * (-1.0) ** k, rtol=1e-13)
+
+
+@pytest.mark.parametrize("terms", [4, 5, 6, 11, 14])
+def test_a_polynomial_of_any_length(terms):
+    coefficients, z = np.random.default_rng(terms).normal(size=terms), 0.7 - 0.4j
+    assert functions.polynomial(coefficients, z) == pytest.approx(
+        np.polyval(coefficients, z), 1e-13
+    )

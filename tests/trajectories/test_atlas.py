@@ -23,10 +23,16 @@ def near_the_ridges(count):
 
 
 @pytest.mark.parametrize("periods", [0.3, 3.7, 40])
-def test_end_points_are_those_of_a_flight(periods):
+@pytest.mark.parametrize("by_the_foot", [False, True])
+def test_end_points_are_those_of_a_flight(periods, by_the_foot):
     flow, q0, t = morse_flow(), near_the_ridges(150), periods * PERIOD
     looked_up = fresh(flow)
     found, flown = (each.ends(q0, t, GAMMA, stray=10) for each in (looked_up, flow))
+    if by_the_foot:
+        times = np.full(len(q0), t)
+        foot = looked_up.spine(q0, np.arange(len(q0)), times, GAMMA)
+        np.testing.assert_allclose(foot.time.real[foot.arrived], t, atol=1e-6)
+        found = looked_up.spur(foot, times, 10)
     near = flown.arrived & (flown.remoteness < 1)
     has_chart = looked_up.atlas.find(q0, np.full(len(q0), t))[0] >= 0
     assert (near & has_chart).sum() > 30 and not has_chart.all() and found.arrived[near].all()
@@ -36,6 +42,24 @@ def test_end_points_are_those_of_a_flight(periods):
             *(getattr(e, name)[near] for e in (found, flown)), atol=TOLERANCE
         )
     np.testing.assert_allclose(found.xi_prime[near], flown.xi_prime[near], rtol=TOLERANCE)
+
+
+def test_slow_orbits_near_the_rim_are_charted():
+    flow, t = morse_flow(), 20 * PERIOD
+    q0, energies = np.full(8, 9.8 + 2j), -0.1 / 1.3 ** np.arange(8)
+    for _ in range(20):
+        q0 -= (flow.manifold.energy(q0) - energies) / flow.manifold.energy_slope(q0)
+    looked_up, orbits = fresh(flow), Orbits(q0)
+    assert (2 * np.pi / orbits.omega.real).max() > 12 * PERIOD
+    assert (looked_up.atlas.find(q0, np.full(8, t))[0] >= 0).all()
+    ends = looked_up.ends(q0, t, GAMMA, stray=10)
+    assert ends.arrived.sum() > 4
+    np.testing.assert_allclose(ends.q[ends.arrived], orbits.q(t)[ends.arrived], atol=10 * TOLERANCE)
+
+
+def test_starts_that_are_wild_have_no_chart():
+    q0 = np.array([np.nan, 1e300, 1e7j, CENTRE + 0.01], complex)
+    assert (fresh(morse_flow()).atlas.find(q0, np.full(4, PERIOD))[0] >= 0).tolist() == [0, 0, 0, 1]
 
 
 def test_an_end_point_does_not_depend_on_what_was_asked_before_or_beside_it():

@@ -134,3 +134,22 @@ def test_seeking_its_own_start_finds_the_complex_period():
     flow.integrator.advance(batch, Leg.SEEK, 5 * PERIOD, GAMMA, place=(q0, orbits.p0))
     assert (batch.status == Status.MET).all()
     np.testing.assert_allclose(batch.states[:, TIME], 2 * np.pi / orbits.omega, atol=1e-8)
+
+
+def test_stopping_abreast_of_one_line_after_another():
+    flow, q0 = morse_flow(), CENTRE + np.array([0, 0.05 + 0.02j, -0.1 - 0.05j])
+    orbits, rows = Orbits(np.repeat(q0, 2)), np.repeat(np.arange(3), 2)
+    times = np.array([1.0, 2.5, 1.1 + 0.1j, 2.4, 0.9, 2.6 - 0.2j])
+    lines = 1, 0.5, orbits.q(times) + 0.5 * orbits.p(times)
+    batch = flow.manifold.start(flow.integrator, q0).take(rows)
+    onward, about = np.array([1, -1, 3, -1, 5, -1]), np.tile([1.0, 1.5], 3)
+    flow.integrator.advance(batch, Leg.ABREAST, about, GAMMA, place=lines, onward=onward)
+    assert (batch.status == Status.ARRIVED).all()
+    np.testing.assert_allclose(batch.states[:, TIME], times, atol=1e-8)
+
+
+def test_a_line_that_is_not_met_at_about_its_time_is_given_up():
+    flow = morse_flow()
+    batch = flow.manifold.start(flow.integrator, np.array([CENTRE + 0j]))
+    flow.integrator.advance(batch, Leg.ABREAST, 1.0, GAMMA, place=(1, 0, 100))
+    assert batch.status[0] == Status.OFF_SHEET
