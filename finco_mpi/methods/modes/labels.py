@@ -1,5 +1,6 @@
 """Coherent states of the modes, over which |φ|² is averaged to give the reduced density."""
 
+import sys
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from functools import cache
@@ -7,6 +8,7 @@ from functools import cache
 import numpy as np
 
 from finco_mpi.arrays import Complexes, Reals
+from finco_mpi.kernels.cache import read_entry, write_entry
 from finco_mpi.routes.carried.modes import Modes
 from finco_mpi.trajectories.several.integrator import Swarm
 from finco_mpi.trajectories.state import Leg, Status
@@ -61,7 +63,14 @@ def scouts(modes: Modes, times: Iterable[float], tangents: bool = True) -> Itera
 
 @cache
 def _normal_points(dimensions: int, count: int) -> Reals:
-    from scipy.special import ndtri
-    from scipy.stats import qmc
+    """They are kept beside the kernels, since importing scipy.stats takes a second."""
+    import scipy
 
-    return np.asarray(ndtri(qmc.Sobol(dimensions, seed=SEED).random(count)))
+    key = f"sobol-{dimensions}-{count}-{SEED}-{scipy.__version__}-{sys.byteorder}"
+    if (stored := read_entry(key)) is None:
+        from scipy.special import ndtri
+        from scipy.stats import qmc
+
+        stored = ndtri(qmc.Sobol(dimensions, seed=SEED).random(count)).tobytes()
+        write_entry(key, stored)
+    return np.frombuffer(stored).reshape(count, dimensions)
