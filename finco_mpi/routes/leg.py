@@ -47,10 +47,11 @@ class Leg:
         self._flight = self._fly(energies)
         self._states = np.ascontiguousarray(channels.states[points])
         self._dragged = self._states @ channels.admixture[points]
-        n, felt = channels.count, np.array([self._states.mT, self._dragged.mT]) @ source[points]
+        n = channels.count
+        felt = np.array([self._states.mT, self._dragged.mT], complex) @ source[points]
         self._amplitudes = np.empty((2, *self._flight.size.shape, 1 + source.shape[-1]), complex)
         for way, sign in enumerate((1, -1)):
-            _carry(self._flight, felt + 0j, sign, self._amplitudes[way])
+            _carry(self._flight, felt, sign, self._amplitudes[way])
         rightward, leftward = self._amplitudes[0, :, -1], self._amplitudes[1, :, 0]
         self.emitted = np.concatenate([leftward[..., 1:], rightward[..., 1:]], axis=1)
         self.matrix = np.kron([[0, 1], [1, 0]], np.eye(n)) * np.tile(rightward[..., 0], 2)[:, None]
@@ -73,11 +74,11 @@ class Leg:
 
     def port(self, end: int, sign: int) -> tuple[Complexes, Complexes]:
         """ψ and ψ′ of the unit waves at an end (0 or -1), by energy, surface and channel."""
-        momentum, drag, change, size = (each[:, end, None] for each in self._flight[:4])
-        value = size * (self._states[end] - sign * drag * self._dragged[end])
-        rate = sign * 1j * momentum - change / (2 * momentum)
+        at = _Flight(*(each[:, end, None] for each in self._flight))
+        value = at.size * (self._states[end] - sign * at.drag * self._dragged[end])
+        rate = sign * 1j * at.momentum - at.change / (2 * at.momentum)
         turning = self._states[end] @ self.channels.coupling[self.points][end]
-        return value, rate * value + size * turning
+        return value, rate * value + at.size * turning
 
     def wave(self, entering: Complexes) -> Complexes:
         waves = np.zeros((*self._flight.size.shape, entering.shape[-1]), complex)

@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from finco_mpi.arrays import Complexes, Integers, Reals
+from finco_mpi.kernels.functions import square_norm
 from finco_mpi.kernels.jit import compiled, helper, unrolled
 from finco_mpi.landscape.landscape import Landscape
 from finco_mpi.trajectories.contours import (
@@ -36,6 +37,12 @@ class Reading(NamedTuple):
 def exponent(q: complex, p: complex, action: complex, gamma: float) -> complex:
     """σ, of a trajectory's overlap with the coherent state that it names."""
     return 1j * action + 1 / (4 * gamma) * (p * p - (2 * gamma * q.imag - p.real) ** 2)
+
+
+@helper
+def in_widths(dq: Any, dp: Any, gamma: float) -> Any:
+    """The length of a displacement in phase space, in widths of a coherent state."""
+    return np.sqrt(gamma * square_norm(dq) + square_norm(dp) / (4 * gamma))
 
 
 @helper
@@ -100,7 +107,7 @@ class EndPoints:
 
     def length(self, dq: Complexes, dp: Complexes) -> Reals:
         """Of a displacement in phase space, in the units of `remoteness`."""
-        return np.asarray(np.sqrt(self.gamma * abs(dq) ** 2 + abs(dp) ** 2 / (4 * self.gamma)))
+        return np.asarray(in_widths(dq, dp, self.gamma))
 
 
 @dataclass(frozen=True)

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from finco_mpi.kernels.functions import reciprocal, square_norm
+from finco_mpi.kernels.functions import reciprocal, size_of, square_norm
 from finco_mpi.kernels.jit import helper
 from finco_mpi.kernels.series import ORDER, ROWS, evaluate, evaluate_lane, evaluate_slope, get, load
 from finco_mpi.trajectories.state import PZ, Leg, P, Q, Status, Z
@@ -107,14 +107,14 @@ def _status(is_done: Any) -> Any:
 def choose_steps(w: Any, gone: Any, left: Any, radius: Any, control: Control) -> tuple[Any, Any]:
     """Each lane's status after its next step, and that step, by the times gone and left."""
     if control.leg == Leg.STRAIGHT:
-        q, p, length = load(w, Q * ROWS), load(w, P * ROWS), np.sqrt(square_norm(left))
+        q, p, length = load(w, Q * ROWS), load(w, P * ROWS), size_of(left)
         strays = control.gamma * q.imag**2 + 1 / (4 * control.gamma) * p.imag**2 > control.stray
         step = np.where(length <= radius, left, left * (radius / length))
         status = np.where(strays, float(Status.STRAYED), _status(length <= radius))
         return status, np.where(strays, 0j, step)
     if control.leg == Leg.SETTLE:
         offset, radius = _channel_offset(w, control.metric), 0.99 * radius
-        room = min(radius, np.sqrt(square_norm(gone + left)) - np.sqrt(square_norm(gone)))
+        room = min(radius, size_of(gone + left) - size_of(gone))
         is_done = (abs(offset) * control.frequency < SETTLED) | (room < min(radius, abs(offset)))
         rise = min(max(offset, -room), room)
         # In free flight xi' has a zero on the imaginary axis, which must be passed on the right.
@@ -159,7 +159,7 @@ def step_to_line(
         if not square_norm(gone + step - goal["time"]) < strays * strays:
             break
         if square_norm(step) > radius * radius:
-            return GOING, step * (radius / math.sqrt(square_norm(step)))
+            return GOING, step * (radius / size_of(step))
         q, velocity = evaluate_lane(w, Q * ROWS, lane, step, control.order)
         p, force = evaluate_lane(w, P * ROWS, lane, step, control.order)
         miss = goal["level"] - goal["q"] * q - goal["p"] * p

@@ -17,7 +17,7 @@ from finco_mpi.kernels.jit import compiled, helper
 from finco_mpi.methods.finco.cubature import CLOSE, WIDE, rule_order
 from finco_mpi.methods.finco.plane import Plane
 from finco_mpi.methods.finco.records import Tiles
-from finco_mpi.trajectories.flow import Reading, read_state
+from finco_mpi.trajectories.flow import Reading, in_widths, read_state
 from finco_mpi.trajectories.folding import shift_along
 from finco_mpi.trajectories.state import FORCE, PZ, TIME, P, Q, Status, Z
 
@@ -81,7 +81,6 @@ class _Point(NamedTuple):
 
     state: Complexes
     reading: Reading
-    stiffness: complex  # V″
     arrived: bool
 
 
@@ -130,9 +129,9 @@ def probe(
         crowd=crowd.astype(float),
     )
     flights = foot.states, foot.status, end.states, end.status
-    stiffness = np.array([flow.stiffness(foot), flow.stiffness(end)], complex)
+    bends = flow.stiffness(foot) + 0j, flow.xi_prime_rate(end)
     verdicts, cells = np.zeros(len(rows), VERDICT), _cells(plane, tiles)
-    _judge_all(setting, cells, rows.copy(), frames.copy(), *flights, stiffness, verdicts)
+    _judge_all(setting, cells, rows.copy(), frames.copy(), *flights, *bends, verdicts)
     return verdicts
 
 
@@ -160,23 +159,32 @@ def _judge_all(
     ends: Complexes,
     end_status: Integers,
     stiffness: Complexes,
+    rates: Complexes,
     verdicts: Any,
 ) -> None:
     for i in range(len(rows)):
-        foot = _point(feet[i], foot_status[i], stiffness[0, i], of.gamma)
-        end = _point(ends[i], end_status[i], stiffness[1, i], of.gamma)
-        _judge(of, cells[rows[i]], frames[i], foot, end, verdicts[i])
+        foot = _Point(feet[i], read_state(feet[i], of.gamma), foot_status[i] == Status.ARRIVED)
+        end = _Point(ends[i], read_state(ends[i], of.gamma), end_status[i] == Status.ARRIVED)
+        image = _image(of, cells[rows[i]], foot, end, stiffness[i])
+        _judge(of, cells[rows[i]], frames[i], foot, end, image, rates[i], verdicts[i])
 
 
 @helper
-def _point(state: Complexes, status: int, stiffness: complex, gamma: float) -> _Point:
-    return _Point(state, read_state(state, gamma), stiffness, status == Status.ARRIVED)
+def _judge(
+    of: _Setting,
+    cell: Any,
+    frame: int,
+    foot: _Point,
+    end: _Point,
+    image: _Image,
+    rate: complex,
+    verdict: Any,
+) -> None:
+    """Comparisons are written to survive NaN, which `min` and `max` ignore in second place.
 
-
-@helper
-def _judge(of: _Setting, cell: Any, frame: int, foot: _Point, end: _Point, verdict: Any) -> None:
-    """Comparisons are written to survive NaN, which `min` and `max` ignore in second place."""
-    image, side = _image(of, cell, foot, end), cell["side"]
+    `rate` is d xi' / dt at the end.
+    """
+    side = cell["side"]
     is_coarse = image.size > LARGEST_CELL or not image.is_straight or cell["is_blind"]
     tolerance = of.tolerance / max(1.0, HEAD_START / sqrt(image.stretch))
     # The most that a cell can hold is its share of a ridge. A quarter of it has half as much.
@@ -197,7 +205,6 @@ def _judge(of: _Setting, cell: Any, frame: int, foot: _Point, end: _Point, verdi
     digits = min(-of.faintness, weight.peak) + depth
     verdict["order"] = rule_order(size, digits, CLOSE if of.interpolates else WIDE)
     # In a stretched cell, neighbours differ mostly by a shift in time.
-    rate = 2 * of.gamma / of.mass * end.state[PZ] + 1j * end.stiffness * end.state[Z]
     step = 0j if image.stretch < 3 else -end.reading.xi_prime / (image.lag * rate)
     verdict["to_caustic"], is_near = STEP_TRUSTED * step, size_of(step) < CAUSTIC_WITHIN * side
     is_felt = weight.top > 1 + log(tolerance) - of.faintness
@@ -205,12 +212,13 @@ def _judge(of: _Setting, cell: Any, frame: int, foot: _Point, end: _Point, verdi
 
 
 @helper
-def _image(of: _Setting, cell: Any, foot: _Point, end: _Point) -> _Image:
+def _image(of: _Setting, cell: Any, foot: _Point, end: _Point, stiffness: complex) -> _Image:
+    """`stiffness` is V″ at the foot."""
     velocity, force, unit = foot.state[P] / of.mass, foot.state[FORCE], 2 * sqrt(of.gamma)
     own_lag = shift_along(velocity, force, foot.state[Z], foot.state[PZ], of.metric)
     # Where the lag passes through zero, the parent's says more about the cell.
-    lag, speed = max(cell["parent_lag"], size_of(own_lag)), _length(of, velocity, force)
-    turning, spread = _length(of, force / of.mass, foot.stiffness * velocity), lag * cell["side"]
+    lag, speed = max(cell["parent_lag"], size_of(own_lag)), in_widths(velocity, force, of.gamma)
+    turning, spread = in_widths(force / of.mass, stiffness * velocity, of.gamma), lag * cell["side"]
     at_foot = max(lag * speed, size_of(foot.reading.xi_prime) / unit)
     at_end = np.minimum(size_of(end.reading.xi_prime) / unit, SPUR_GAIN * (at_foot + of.width))
     stretch = sqrt(1 + (max(at_foot, at_end) / (2 * of.width)) ** 2)
@@ -223,7 +231,7 @@ def _weight(of: _Setting, cell: Any, end: _Point, image: _Image) -> _Weight:
     centre, radius = end.reading.sigma.real - of.log_peak, CORNER * cell["side"]
     # The gradient of Re σ is xi' times the distance from real phase space.
     swing = radius * size_of(end.reading.xi_prime) * sqrt(end.reading.remoteness / of.gamma)
-    reach = radius * _length(of, end.state[Z], end.state[PZ])
+    reach = radius * in_widths(end.state[Z], end.state[PZ], of.gamma)
     remoteness = cell["least_remoteness"] + _least(end.reading.remoteness, reach)
     top = centre + swing if of.paper_filters else min(-remoteness / 2, centre + swing)
     is_simple = image.is_straight and image.size < 2 * LARGEST_CELL and of.interpolates
@@ -294,12 +302,6 @@ def _is_out_of_sight(of: _Setting, cell: Any, foot: _Point, end: _Point, image: 
     # A probe that has only just escaped says nothing of its neighbours, which may be bound.
     is_free = square_norm(foot.state[P]) / (2 * of.mass) > cell["energy_range"]
     return bool((is_left or is_right) and is_free)
-
-
-@helper
-def _length(of: _Setting, dq: complex, dp: complex) -> float:
-    """Of a displacement in phase space, in widths of a coherent state."""
-    return sqrt(of.gamma * square_norm(dq) + square_norm(dp) / (4 * of.gamma))
 
 
 @helper
