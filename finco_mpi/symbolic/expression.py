@@ -129,7 +129,7 @@ class Expression:
                 )
                 for place in spent:
                     values[place] = None  # or a long formula would hold an array for each node
-        shape = np.broadcast(0.0, *given.values()).shape
+        shape = np.broadcast_shapes(*{value.shape for value in given.values()})
         return np.asarray(values[-1] + np.zeros(shape, np.result_type(given.get("x", 0.0))))
 
     @cached_property
