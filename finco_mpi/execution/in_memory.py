@@ -3,7 +3,6 @@
 import operator
 
 from finco_mpi.execution.plan import Series, make_plan, require_agreement
-from finco_mpi.execution.table_error import with_table_error
 from finco_mpi.parallel.communicator import Communicator
 from finco_mpi.parallel.rounds import RankQueue
 from finco_mpi.parallel.stopping import Watch
@@ -22,7 +21,7 @@ def solve_in_memory(run: Run, world: Communicator, progress: Progress) -> bytes:
     frames, my_trajectories = _solve(result, world, progress)
     trajectories = world.merge(my_trajectories, operator.add)
     chosen = result.method.chosen_settings()
-    outcome = Outcome(run, chosen, world.size, with_table_error(run, frames), exact)
+    outcome = Outcome(run, chosen, world.size, frames, exact)
     return world.on_root(lambda: make_image(outcome, trajectories))
 
 

@@ -4,7 +4,6 @@ from pathlib import Path
 
 from finco_mpi.execution.plan import make_plan, require_agreement
 from finco_mpi.execution.resumable import ResumableSolver
-from finco_mpi.execution.table_error import with_table_error
 from finco_mpi.parallel.communicator import Communicator
 from finco_mpi.parallel.stopping import Watch
 from finco_mpi.problem.model import Run
@@ -36,6 +35,6 @@ def execute(
             for series in filter(None, (reference, result)):
                 ResumableSolver(world, checkpoint, watch, progress, series).solve()
 
-        frames = with_table_error(run, checkpoint.frames(result.groups))
+        frames = checkpoint.frames(result.groups)
         exact = None if reference is None else checkpoint.frames(reference.groups)
         destination.publish(Outcome(run, chosen, world.size, frames, exact), result.groups)

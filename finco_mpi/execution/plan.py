@@ -76,7 +76,7 @@ def _build_reference(run: Run) -> Method:
     from finco_mpi.methods.grid.method import SplitOperator
     from finco_mpi.methods.mixture import Mixture
 
-    return Mixture(run, SplitOperator) if run.initial.mixture else SplitOperator(run)
+    return Mixture(run, SplitOperator) if run.initial.is_mixed else SplitOperator(run)
 
 
 def _series(name: str, method: Method, run: Run, keeps_trajectories: bool) -> Series:

@@ -46,6 +46,12 @@ class Outlook:
         self.channels = Channels(run.system, np.append(self.sides[0].x[::-1], self.sides[1].x))
 
     @cached_property
+    def on_rows(self) -> "Outlook":
+        """The same look at the interpolants of any tables."""
+        run = self.run.on_rows()
+        return self if run is self.run else Outlook(run)
+
+    @cached_property
     def meets_junction(self) -> bool:
         """One that the q0 plane cannot take: anything but a smooth turning point."""
         if self.run.system.surfaces > 1 or any(side.ends_at_domain for side in self.sides):

@@ -12,7 +12,7 @@ SHARP = 0.5  # radians of the motion: a slower edge has its poles beyond the usu
 def is_switched(landscape: Landscape) -> bool:
     """Whether the force jumps at a tanh in t. Its row of poles bars the way in complex time."""
     run, frequency = landscape.run, landscape.scales.frequency
-    potential, last = run.system.potential, run.output.times.max()
+    potential, last = run.system.potential.analytic, run.output.times.max()
     x = run.initial.position + run.initial.position_spread * np.array([[-1], [0], [1]])
     for node in in_order([potential]):
         if node.op != "tanh" or node.variables != {"t"}:

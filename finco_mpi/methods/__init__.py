@@ -3,6 +3,7 @@
 from dataclasses import replace
 
 from finco_mpi.errors import InputError
+from finco_mpi.methods.tabulated import counting_tables
 from finco_mpi.problem.model import MethodSettings, Run
 from finco_mpi.work import Method
 
@@ -11,20 +12,24 @@ HOPELESS_BUDGET = 100_000  # trajectories for a plane that lacks a junction, whi
 
 def build_method(run: Run) -> Method:
     system = run.system
-    if run.initial.mixture:
+    if run.initial.is_mixed:
         from finco_mpi.methods.mixture import Mixture
 
         return Mixture(run, build_method)
     if run.method.name == "split-operator":
         from finco_mpi.methods.grid.method import SplitOperator
 
-        return SplitOperator(run)
+        return counting_tables(SplitOperator(run), run, uses_fits=False)
     if system.is_driven or len(system.coordinates) > 1:
-        return _by_name(run)
+        return _of_trajectories(run)
     return _static(run)
 
 
-def _by_name(run: Run, retries: bool = True) -> Method:
+def _of_trajectories(run: Run, retries: bool = True) -> Method:
+    return counting_tables(_by_name(run, retries), run, uses_fits=True)
+
+
+def _by_name(run: Run, retries: bool) -> Method:
     """A method of trajectories that takes no account of junctions."""
     if run.method.name == "herman-kluk" and len(run.system.coordinates) > 1:
         from finco_mpi.methods.herman_kluk.several import SobolHermanKluk
@@ -59,11 +64,12 @@ def _static(run: Run) -> Method:
     """One coordinate and no field: through junctions if there are any, else in the q0 plane."""
     from finco_mpi.landscape.landscape import wall_in_reach
     from finco_mpi.landscape.outlook import Outlook
+    from finco_mpi.methods.junctions.choice import junction_sum
     from finco_mpi.methods.junctions.second_opinion import SecondOpinion
 
     several, is_finco = run.system.surfaces > 1, run.method.name == "finco"
     if several and not is_finco:
-        return _by_name(run)
+        return _of_trajectories(run)
     if several and _is_uncoupled(run):
         from finco_mpi.methods.one_surface import OneSurface
 
@@ -81,9 +87,7 @@ def _static(run: Run) -> Method:
                 "lists them."
             )
         if outlook.limits:
-            from finco_mpi.methods.junctions.method import JunctionSum
-
-            return JunctionSum(outlook, outlook.limits)
+            return junction_sum(outlook)
         if several:
             raise InputError(
                 "system.potential: its surfaces are coupled, or barely semiclassical, along the "
@@ -93,7 +97,7 @@ def _static(run: Run) -> Method:
         budget = min(run.sampling.max_trajectories, HOPELESS_BUDGET)
         run = replace(run, sampling=replace(run.sampling, max_trajectories=budget))
     # Where the second opinion replaces a doubtful frame, other widths would be tried in vain.
-    return SecondOpinion(_by_name(run, not (is_free and outlook.limits)), outlook, is_free)
+    return SecondOpinion(_of_trajectories(run, not (is_free and outlook.limits)), outlook, is_free)
 
 
 def _is_uncoupled(run: Run) -> bool:

@@ -16,21 +16,29 @@ class Mixture:
     """The autocorrelation is Σ w exp(i (E − E₀) t) C(t), whose spectrum starts from E₀."""
 
     def __init__(self, run: Run, build: Callable[[Run], Method]) -> None:
-        levels = [state for _, state in run.initial.mixture]
+        self.run, self.build = run, build
+        self.states = [state for _, state in run.initial.mixture]
         self.weights = np.array([weight for weight, _ in run.initial.mixture])
-        self.energies = np.array([state.energy for state in levels], float)
-        self.members = [build(run.sub_problem(initial=state)) for state in levels]
+        self.energies = np.array([state.energy for state in self.states], float)
+        self._members: dict[int, Method] = {}
+        self._member(len(self.states) - 1)  # the likeliest to be refused, which should come at once
+
+    def _member(self, n: int) -> Method:
+        """The method for one level, built when its turn comes so that a stop need not wait."""
+        if n not in self._members:
+            self._members[n] = self.build(self.run.sub_problem(initial=self.states[n]))
+        return self._members[n]
 
     def chosen_settings(self) -> dict[str, Any]:
         return {"level_weights": self.weights.tolist(), "level_energies": self.energies.tolist()}
 
     def groups(self, times: Reals) -> Sequence[Reals]:
-        return self.members[0].groups(times)
+        return self._member(0).groups(times)
 
     def solve(self, times: Reals, run_stage: RunStage) -> list[Frame]:
         by_level = [
             [frame for group in member.groups(times) for frame in member.solve(group, run_stage)]
-            for member in self.members
+            for member in map(self._member, range(len(self.states)))
         ]
         return [self._average(t, frames) for t, *frames in zip(times, *by_level, strict=True)]
 

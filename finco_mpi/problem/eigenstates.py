@@ -1,167 +1,157 @@
-"""Bound levels of one potential, computed exactly and written as analytic formulas."""
+"""Bound levels of one potential, computed exactly on a grid."""
 
-from collections.abc import Iterator
 from dataclasses import dataclass
-from functools import lru_cache
-from itertools import product
-from math import exp, inf, isfinite, log, pi, sqrt
+from functools import cached_property, lru_cache
+from math import exp, inf, log, sqrt
+from typing import Any, NamedTuple
 
 import numpy as np
-from numpy.polynomial.chebyshev import chebvander
+from numpy.typing import NDArray
 
 from finco_mpi.arrays import Reals
 from finco_mpi.errors import InputError
-from finco_mpi.problem.scan import distances, peaks
-from finco_mpi.symbolic.expression import Expression, X, call, constant
-from finco_mpi.symbolic.functions import FUNCTIONS
+from finco_mpi.problem.level_formula import CLOSE, Walls, as_formula
+from finco_mpi.problem.normalisation import Domain, Gaussian, Shape
+from finco_mpi.problem.well import Well, find_well
+from finco_mpi.symbolic.expression import Expression, X, call_curve
 
-HIGHEST_LEVEL = 100  # each node is a factor of the formula, and FINCO's cost grows with their count
+HIGHEST_LEVEL = 100  # FINCO's cost grows with the count of nodes
 INTERVALS = 4000  # of the coarser of two difference grids
-DECAY = 20.0  # e-folds into a forbidden region, after which a wall changes nothing
+MOST_INTERVALS = 32_000  # for a level whose long tail leaves few points to its nodes
+SETTLED = 0.05  # of the box: a smaller change of its ends changes nothing
 LEAST_DECAY = 8.0  # a level behind a thinner barrier is a resonance
-UNRESOLVED = 0.02  # distance of the two grids' levels, beyond which extrapolation fails
-CLOSE, CLOSE_ENOUGH = 1e-7, 1e-4  # L2 distance of formula and level: the aim, and the limit
-DEGREES = (8, 12, 16, 24, 32, 48, 64, 96)
-ROUNDING = 1e-8  # of the peak: below this even the sign of ψ is in doubt
-CORE = 0.03  # the share of the box that a stretched coordinate magnifies
+RESOLVED, UNRESOLVED = 2e-3, 0.02  # distance of the two grids' levels: the aim, and the limit
 LEAST_WEIGHT = 1e-3  # thermal levels end where the rest is about this share
-
-
-@dataclass(frozen=True)
-class Level:
-    """The eigenstate with n nodes: real, normalised, and positive on the right."""
-
-    n: int
-    energy: float
-    psi: Expression
-    position: float
-    position_spread: float
-    momentum_spread: float
-    gamma: float | None = None  # set if ψ is a Gaussian
+STEEPEST = 8.0  # power of the distance from a wall: a higher one is as good as a smooth tail
+SPLINE_DEGREE = 5  # so that the kinetic energy ψ″ is smooth too
 
 
 @dataclass(frozen=True, eq=False)
-class _Well:
-    """The potential around its lowest minimum, out to the highest point or wall on each side."""
+class Level:
+    """The eigenstate with n nodes: real, normalised, and positive on the right.
 
+    It is a spline through its values on the real axis, and nil outside its box.
+    """
+
+    n: int
+    energy: float
+    box: Domain
+    values: Reals  # at even steps from one end of the box to the other
+    walls: Walls
+
+    @cached_property
+    def x(self) -> Reals:
+        return np.linspace(*self.box, len(self.values))
+
+    @cached_property
+    def _spline(self) -> Any:
+        from scipy.interpolate import make_interp_spline
+
+        return make_interp_spline(self.x, self.values, SPLINE_DEGREE)
+
+    def at(self, argument: NDArray[Any], order: int) -> NDArray[Any]:
+        """The derivative of ψ of that order."""
+        if np.iscomplexobj(argument):
+            return self.fit.derivative(order=order)(argument)
+        inside = argument.clip(*self.box)
+        return np.asarray(self._spline(inside, order) * (inside == argument))
+
+    @cached_property
+    def fit(self) -> Expression:
+        """An analytic formula, for scripts that take ψ off the real axis or write it down."""
+        return as_formula(self.x[1:-1], self.values[1:-1], self.walls)
+
+    @cached_property
+    def _moments(self) -> tuple[float, float]:
+        weights = self.values**2 / (self.values @ self.values)
+        position = float(weights @ self.x)
+        return position, sqrt(weights @ (self.x - position) ** 2)
+
+    @cached_property
+    def gamma(self) -> float | None:
+        """None unless ψ is a Gaussian."""
+        position, spread = self._moments
+        missed = Gaussian(position, 0.0, 0.25 / spread**2).shape().psi(self.x) - self.values
+        is_gaussian = np.linalg.norm(missed) < CLOSE * np.linalg.norm(self.values)
+        return 0.25 / spread**2 if is_gaussian else None
+
+    @cached_property
+    def shape(self) -> Shape:
+        position, spread = self._moments
+        if self.gamma:
+            return Gaussian(position, 0.0, self.gamma).shape()
+        momentum_spread = sqrt(np.trapezoid(self.at(self.x, 1) ** 2, self.x))
+        return Shape(call_curve(self, X), position, 0.0, spread, momentum_spread)
+
+
+class _OnGrid(NamedTuple):
+    energy: float
     x: Reals
-    heights: Reals
-    mass: float
-    walls: tuple[bool, bool]  # whether the first and the last x are ends of the domain
-
-    @property
-    def brim(self) -> float:
-        """The energy at which a packet escapes."""
-        ends = zip(self.heights[[0, -1]], self.walls, strict=True)
-        return min(inf if wall else float(height) for height, wall in ends)
-
-    def action(self, x: Reals, kinetic: Reals) -> Reals:
-        """∫ √(2m kinetic) |dx| from the first x to each, where `kinetic` is positive."""
-        momentum = np.sqrt(2 * self.mass * kinetic.clip(0, 1e100))
-        return np.append(0, np.cumsum(np.minimum(momentum[1:], momentum[:-1]) * abs(np.diff(x))))
-
-    def guess(self, n: int) -> float:
-        """Bohr and Sommerfeld's energy."""
-        bottom, low, high = self.heights.min(), 1e-30, 1e30
-        for _ in range(70):
-            rise = sqrt(low * high)
-            turns = self.action(self.x, bottom + rise - self.heights)[-1] / pi
-            above = bottom + rise >= self.brim or turns > n + 0.5
-            low, high = (low, rise) if above else (rise, high)
-        return float(bottom + low)
-
-    def box(self, energy: float) -> tuple[float, float, float]:
-        """The ends of a box for a level, and the e-folds by which it decays towards an open end."""
-        allowed = np.flatnonzero(self.heights <= max(energy, self.heights.min()))
-        ends, decay = [], inf
-        sides = (slice(allowed[0], None, -1), slice(allowed[-1], None))
-        for side, wall in zip(sides, self.walls, strict=True):
-            x = self.x[side]
-            folds = self.action(x, self.heights[side] - energy)
-            ends.append(float(x[min(int(np.searchsorted(folds, DECAY)), len(x) - 1)]))
-            decay = decay if wall else min(decay, folds[-1])
-        return ends[0], ends[1], decay
+    psi: Reals
+    change: float  # from one grid to the next
 
 
 @lru_cache(maxsize=256)
-def level(potential: Expression, mass: float, domain: tuple[float, float], n: int) -> Level:
-    """Of the potential at t = 0."""
+def level(potential: Expression, mass: float, domain: Domain, n: int) -> Level:
+    """Of a potential that does not depend on time."""
     if n > HIGHEST_LEVEL:
         raise InputError(f"initial.eigenstate: {n} is above the limit of {HIGHEST_LEVEL}.")
-    well = _find_well(potential, mass, domain)
-    energy = well.guess(n)
-    for _ in range(3):  # the box follows the energy
-        left, right, _ = well.box(energy)
-        energy, x, psi, change = _solve(potential, mass, np.linspace(left, right, INTERVALS + 1), n)
-    unbound = InputError(
+    well = find_well(potential, mass, domain)
+    found = _in_settled_box(potential, well, n)
+    if found and well.box(found.energy)[2] >= LEAST_DECAY and found.change < UNRESOLVED:
+        box = float(found.x[0]), float(found.x[-1])
+        return Level(n, found.energy, box, found.psi, _walls(potential, mass, domain, found.x))
+    raise InputError(
         f"initial.eigenstate: the potential binds no level {n}, or it lies too near the brim or "
         "another level to resolve. Levels count from 0. Choose another, or give initial.psi."
     )
-    if not energy < well.brim or well.box(energy)[2] < LEAST_DECAY or not change < UNRESOLVED:
-        raise unbound
-    step = x[1] - x[0]
-    position = float(step * psi**2 @ x)
-    spread = sqrt(step * psi**2 @ (x - position) ** 2)
-    gamma = 0.25 / spread**2
-    gaussian = (2 * gamma / pi) ** 0.25 * call("exp", -gamma * (X - position) ** 2)
-    if step * np.sum((gaussian(x) - psi) ** 2) < CLOSE**2:
-        return Level(n, energy, gaussian, position, spread, sqrt(gamma), gamma)
-    if (formula := _as_formula(x, psi, domain)) is None:
-        raise unbound
-    momentum_spread = sqrt(step * np.sum(formula.derivative()(x) ** 2))
-    return Level(n, energy, formula, position, spread, momentum_spread)
 
 
-def thermal_levels(
-    potential: Expression, mass: float, domain: tuple[float, float], kT: float
-) -> tuple[tuple[float, Level], ...]:
-    """The levels that matter at a temperature, lowest first, with weights that add up to 1."""
-    levels = [level(potential, mass, domain, 0)]
-    while True:
-        try:
-            following = level(potential, mass, domain, len(levels))
-        except InputError:
-            raise InputError(
-                f"initial.eigenstate: this temperature reaches beyond level {len(levels) - 1}, "
-                "the last that is bound or can be computed. Lower the temperature."
-            ) from None
-        # In an even ladder, a level's Boltzmann factor is the share of it and all above.
-        if following.energy - levels[0].energy > -kT * log(LEAST_WEIGHT):
-            break
-        levels.append(following)
-    factors = [exp((levels[0].energy - each.energy) / kT) for each in levels]
-    return tuple((f / sum(factors), each) for f, each in zip(factors, levels, strict=True))
-
-
-def _find_well(potential: Expression, mass: float, domain: tuple[float, float]) -> _Well:
-    def around(centres: list[float]) -> Reals:
-        steps = distances(1.004)
-        x = np.unique(np.add.outer(centres, np.append(-steps, steps)))
-        x = x[(domain[0] < x) & (x < domain[1])]
-        return np.asarray(x[np.isfinite(potential(x))])
-
-    walls = [end for end in domain if isfinite(end)]
-    x = around([0.0, *walls])
-    minima = peaks(lambda x: -potential(x).real, x, most=8)
-    bottoms = np.append(minima, x[[0, -1]][np.isfinite(domain)])
-    if not len(bottoms):
+@lru_cache(maxsize=16)
+def thermal_count(potential: Expression, mass: float, domain: Domain, kT: float) -> int:
+    """How many levels matter at a temperature."""
+    # In an even ladder, a level's Boltzmann factor is the share of it and all above.
+    highest = level(potential, mass, domain, 0).energy - kT * log(LEAST_WEIGHT)
+    well = find_well(potential, mass, domain)
+    count = int(np.clip(well.quanta(min(highest, well.brim)) - 1, 1, HIGHEST_LEVEL))
+    try:
+        while level(potential, mass, domain, count).energy <= highest:
+            count += 1
+        while count > 1 and level(potential, mass, domain, count - 1).energy > highest:
+            count -= 1
+    except InputError:
         raise InputError(
-            "initial.eigenstate: the potential has no well. Name one that has, as in "
-            'eigenstate = { n = 0, potential = "..." }.'
-        )
-    bottom = float(bottoms[potential(bottoms).real.argmin()])
-    x = around([bottom, *walls])
-    heights, middle = potential(x).real, int(abs(x - bottom).argmin())
-    first = 0 if isfinite(domain[0]) else int(heights[: middle + 1].argmax())
-    last = len(x) - (0 if isfinite(domain[1]) else int(heights[middle:][::-1].argmax()))
-    x, heights = x[first:last], heights[first:last]
-    return _Well(x, heights, mass, (isfinite(domain[0]), isfinite(domain[1])))
+            f"initial.eigenstate: this temperature reaches level {count}, which is not bound or "
+            "cannot be computed. Lower the temperature."
+        ) from None
+    return count
 
 
-def _solve(
-    potential: Expression, mass: float, x: Reals, n: int
-) -> tuple[float, Reals, Reals, float]:
-    """By differences on two grids, extrapolated: E, the inner x, ψ, and the grids' distance."""
+def boltzmann_weights(levels: tuple[Level, ...], kT: float) -> list[float]:
+    factors = [exp((levels[0].energy - each.energy) / kT) for each in levels]
+    return [factor / sum(factors) for factor in factors]
+
+
+def _in_settled_box(potential: Expression, well: Well, n: int) -> _OnGrid | None:
+    """The box follows the energy, and the grid the box. None if the level is above the brim."""
+    left, right, _ = well.box(well.rough_energy(n))
+    intervals = INTERVALS
+    for _ in range(8):
+        if not left < right:
+            return None
+        found = _solve(potential, well.mass, np.linspace(left, right, intervals + 1), n)
+        *ends, _ = well.box(min(found.energy, well.brim))
+        if abs(ends[0] - left) + abs(ends[1] - right) > SETTLED * (right - left):
+            left, right = ends
+        elif found.change > RESOLVED and intervals < MOST_INTERVALS and found.energy < well.brim:
+            intervals *= 2
+        else:
+            break
+    return found if found.energy < well.brim else None
+
+
+def _solve(potential: Expression, mass: float, x: Reals, n: int) -> _OnGrid:
+    """By differences on the grid x and one twice as fine, extrapolated."""
     from scipy.linalg import eigh_tridiagonal
 
     found = []
@@ -173,62 +163,23 @@ def _solve(
             diagonal, np.full(len(diagonal) - 1, -hop), select="i", select_range=(n, n)
         )
         psi = states[finer - 1 :: finer, 0] / sqrt(step)
-        rightmost = psi[abs(psi) > 1e-3 * abs(psi).max()][-1:]
+        rightmost = psi[abs(psi) >= 1e-3 * abs(psi).max()][-1]
         found.append((energies[0], psi * np.sign(rightmost)))
     (rough_energy, rough), (energy, psi) = found
     change = float(np.linalg.norm(psi - rough) * sqrt(x[1] - x[0]))
-    return float(4 * energy - rough_energy) / 3, x[1:-1], (4 * psi - rough) / 3, change
+    return _OnGrid(
+        float(4 * energy - rough_energy) / 3, x, np.pad((4 * psi - rough) / 3, 1), change
+    )
 
 
-def _as_formula(x: Reals, psi: Reals, domain: tuple[float, float]) -> Expression | None:
-    """The shortest of `_fits` that is close to ψ, on its grid and beyond."""
-    beyond = (x[-1] - x[0]) * np.linspace(0.01, 2, 200)
-    outside = np.append(x[0] - beyond, x[-1] + beyond)
-    outside = outside[(domain[0] < outside) & (outside < domain[1])]
-    best, least = constant(0), inf
-    for formula in _fits(x, psi, domain):
-        misses = np.append(formula(x) - psi, formula(outside))
-        if (distance := sqrt(x[1] - x[0]) * np.hypot.reduce(misses)) < least / 3:
-            best, least = formula, distance
-        if least < CLOSE:
-            break
-    return best if least < CLOSE_ENOUGH else None
-
-
-def _fits(x: Reals, psi: Reals, domain: tuple[float, float]) -> Iterator[Expression]:
-    """A factor for each node and wall, times the exponential of a smooth function of y(x).
-
-    That is a parabola plus a series in tanh y. The series is bounded, so ψ decays far out.
-    """
-    from scipy.interpolate import CubicSpline
-
-    half, step = (x[-1] - x[0]) / 2, x[1] - x[0]
-    clear = abs(psi) > ROUNDING * abs(psi).max()
-    nodes = CubicSpline(x[clear], psi[clear]).roots(extrapolate=False)
-    zeros = constant(1)
-    for zero in (*nodes, *(end for end in domain if abs(x - end).min() < 2 * step)):
-        zeros *= (X - zero) * (1 if zero < x[-1] else -1) / half
-    x, psi = x[clear], psi[clear]
-    logarithm, weights = np.log(abs(psi / zeros(x))), abs(psi) * sqrt(step)
-    # Long tails need a coordinate that magnifies the place where ln ψ bends most.
-    bend = abs(np.diff(logarithm[::16], 2)) * weights[::16][1:-1] ** 0.1
-    core = (X - x[::16][1 + bend.argmax()]) / (CORE * half)
-    for degree, stretched in product(DEGREES, (X, FUNCTIONS["asinh"](core))):
-        low, high = stretched(x[[0, -1]])
-        y = (2 * stretched - (low + high)) / (high - low)
-        parabola, bounded = -(DECAY + len(nodes)) * y**2, call("tanh", y)
-        # Damping keeps the series tame where ψ is too faint to hold it.
-        rows = weights[:, None] * chebvander(bounded(x), degree)
-        series = np.linalg.lstsq(
-            np.vstack([rows, ROUNDING / 100 * np.eye(degree + 1)]),
-            np.append(weights * (logarithm - parabola(x)), np.zeros(degree + 1)),
-        )[0]
-        yield zeros * call("exp", parabola + _chebyshev(series, bounded))
-
-
-def _chebyshev(series: Reals, u: Expression) -> Expression:
-    """Clenshaw's recurrence."""
-    last, before = constant(0), constant(0)
-    for coefficient in series[:0:-1]:
-        last, before = 2 * u * last - before + coefficient, last
-    return u * last - before + series[0]
+def _walls(potential: Expression, mass: float, domain: Domain, x: Reals) -> Walls:
+    """The ends of the domain that a level comes near. At V = c/d² it rises as d^s, s(s − 1) = 2mc."""
+    walls: Walls = {}
+    for wall, near in zip(domain, x[[0, -1]].tolist(), strict=True):
+        if abs(near - wall) < 0.05 * np.ptp(x):
+            gap = np.copysign(1e-9 * np.ptp(x), x.mean() - wall)
+            strength = 2 * mass * float(potential(wall + gap).real) * gap**2
+            power = round(0.5 + sqrt(max(0.25 + np.nan_to_num(strength, nan=inf), 0)), 5)
+            if power < STEEPEST and (power != 1 or abs(near - wall) < x[1] - x[0]):
+                walls[wall] = power
+    return walls

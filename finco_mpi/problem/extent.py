@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 
 from finco_mpi.arrays import Reals
 from finco_mpi.problem.initial import InitialState
+from finco_mpi.problem.orbit import follow_orbits
 from finco_mpi.problem.packet import tabulate
 from finco_mpi.problem.system import System
 from finco_mpi.symbolic.expression import constant
@@ -55,8 +56,9 @@ def holding_span(initial: InitialState, duration: float) -> tuple[float, float, 
 
 def reach(initial: InitialState, duration: float, left_out: float) -> Reach:
     """Of the first coordinate, on any surface, for all but a probability `left_out`."""
-    whole = initial.system.frozen_at(initial.positions[1:])
-    packet = tabulate(initial.own_system, initial)
+    whole = initial.system.on_rows.frozen_at(initial.positions[1:])
+    own = whole.on_surface(initial.surface)
+    packet = tabulate(own, initial)
     weights = abs(packet.psi) ** 2
     start = start_of(initial, left_out)
     # The state as a cloud in phase space, with a Gaussian spread of momenta at each position.
@@ -65,19 +67,15 @@ def reach(initial: InitialState, duration: float, left_out: float) -> Reach:
     cloud = weights[::10, None] * np.exp(-(spreads**2) / 2)
 
     def top_energy(system: System) -> float:
-        if (
-            initial.energy is not None
-            and system.potential is initial.source.potential
-            and not initial.mixture
-        ):
-            return initial.energy  # a level has no spread
+        if initial.eigenstate and system.potential is initial.source.on_rows.potential:
+            return initial.level(initial.level_numbers[-1]).energy  # a level has no spread
         energies = np.nan_to_num(system.potential(x).real + kinetic)
         return _quantile(energies.ravel(), cloud.ravel(), 1 - left_out)
 
     found = []
     for surface in map(whole.on_surface, range(whole.surfaces)):
         # A pulse lifts the packet as it stands. A static coupling keeps its energy.
-        energy = top_energy(surface if whole.is_driven else initial.own_system)
+        energy = top_energy(surface if whole.is_driven else own)
         energy += _energy_of_others(initial)
         ends = start
         if surface.is_driven:
@@ -188,17 +186,12 @@ def _driven(
     ring = np.append(ring, ring / 2)
     x = initial.position + initial.position_spread * ring.real
     p = initial.momentum + initial.momentum_spread * ring.imag
-    force = -system.potential.derivative()
-    stiffness = float(np.nanmax(abs(force.derivative()(x)))) / system.mass
+    bend = system.potential.derivative().derivative()
+    stiffness = float(np.nanmax(abs(bend(x)))) / system.mass
     steps = min(max(ceil(duration * sqrt(stiffness)), FIELD_STEPS), 10 * FIELD_STEPS)
-    step, path = duration / steps, [(x, p)]
+    times = np.linspace(0, duration, steps + 1)
+    places, momenta = follow_orbits(system.potential, system.mass, x, p, times)
     with np.errstate(all="ignore"):
-        for t in (np.arange(steps) + 0.5) * step:
-            x = x + step / 2 * p / system.mass
-            p = p + step * force(x, t).real
-            x = x + step / 2 * p / system.mass
-            path.append((x, p))
-        places, momenta = np.transpose(path, (1, 0, 2))
         energies = system.potential(places).real + momenta**2 / (2 * system.mass)
     low, high = np.clip([np.nanmin(places), np.nanmax(places)], *system.domain).tolist()
     return (low, high), float(np.nanmax(energies))

@@ -2,27 +2,16 @@
 
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from math import inf, pi, sqrt
+from math import inf
 from typing import Any, NamedTuple
 
-from finco_mpi.problem.eigenstates import Level, level, thermal_levels
+from finco_mpi.arrays import Reals
+from finco_mpi.problem.eigenstates import Level, boltzmann_weights, level, thermal_count
 from finco_mpi.problem.inputs import Inputs
-from finco_mpi.problem.normalisation import Domain, Shape, normalise
+from finco_mpi.problem.normalisation import Domain, Gaussian, Shape, landmarks, normalise
 from finco_mpi.problem.system import Formula, System
+from finco_mpi.problem.tables import on_rows
 from finco_mpi.symbolic.expression import Expression, X, call, constant
-
-
-class Gaussian(NamedTuple):
-    """The packet (2γ/π)^¼ exp(−γ(x − q)² + i p (x − q))."""
-
-    q: float
-    p: float
-    gamma: float
-
-    def shape(self) -> Shape:
-        q, p, gamma = self
-        psi = (2 * gamma / pi) ** 0.25 * call("exp", -gamma * (X - q) ** 2 + 1j * p * (X - q))
-        return Shape(psi, q, p, 0.5 / sqrt(gamma), sqrt(gamma))
 
 
 class Eigenstate(NamedTuple):
@@ -31,6 +20,7 @@ class Eigenstate(NamedTuple):
     n: int = 0
     potential: Formula | None = None  # None: that of the starting surface
     temperature: float | None = None  # kT, in place of n
+    solved: tuple[Level, ...] = ()  # the levels, lowest first, where they are known already
 
 
 @dataclass(frozen=True)
@@ -67,8 +57,7 @@ class InitialState(Inputs):
     def _shape(self) -> Shape:
         psi, system = self.formula, self.system
         if self.eigenstate:
-            top = self._levels[-1][1]
-            return Shape(top.psi, top.position, 0.0, top.position_spread, top.momentum_spread)
+            return self._highest.shape
         if psi is None:
             return self.gaussians[0].shape()
         if isinstance(psi, Expression):
@@ -77,7 +66,7 @@ class InitialState(Inputs):
 
     @cached_property
     def source(self) -> System:
-        """Whose levels are meant."""
+        """The system whose levels are meant."""
         surface = self.system.on_surface(self.surface)
         if not self.eigenstate or self.eigenstate.potential is None:
             return surface
@@ -85,28 +74,64 @@ class InitialState(Inputs):
         return replace(surface, formula=other)
 
     @cached_property
-    def _levels(self) -> tuple[tuple[float, Level], ...]:
+    def _well(self) -> tuple[Expression, float, Domain]:
+        """The potential, mass and domain of the levels. Tables count by their rows."""
+        potential = on_rows(self.source.potential).substitute({"t": 0})
+        return potential, self.system.mass, self.system.domain
+
+    @cached_property
+    def level_numbers(self) -> range:
+        """Those of the levels that the state is made of, if it is made of levels."""
         if not self.eigenstate:
-            return ()
-        well = self.source.potential.substitute({"t": 0}), self.system.mass, self.system.domain
-        n, _, temperature = self.eigenstate
-        return thermal_levels(*well, temperature) if temperature else ((1.0, level(*well, n)),)
+            return range(0)
+        n, _, temperature, solved = self.eigenstate
+        if temperature:
+            return range(len(solved) or thermal_count(*self._well, temperature))
+        return range(n, n + 1)
+
+    def level(self, n: int) -> Level:
+        """One of them. A mixture's levels are computed only as they are asked for."""
+        if self.eigenstate and self.eigenstate.solved:
+            return self.eigenstate.solved[n - self.level_numbers[0]]
+        return level(*self._well, n)
+
+    @property
+    def _highest(self) -> Level:
+        return self.level(self.level_numbers[-1])
 
     @property
     def energy(self) -> float | None:
         """Of the level, or of a mixture's lowest. None for any other state."""
-        return self._levels[0][1].energy if self._levels else None
+        return self.level(self.level_numbers[0]).energy if self.eigenstate else None
+
+    def is_level_of(self, system: System) -> bool:
+        """Whether the state is a single level of that system's potential, and so stands still."""
+        is_single = self.eigenstate is not None and not self.is_mixed and system.surfaces == 1
+        return is_single and on_rows(system.potential) is self._well[0]
+
+    @property
+    def is_mixed(self) -> bool:
+        return bool(self.eigenstate and self.eigenstate.temperature)
 
     @cached_property
     def mixture(self) -> tuple[tuple[float, "InitialState"], ...]:
         """The weights and levels of a thermal state, lowest first. Empty for a pure state."""
         if not (self.eigenstate and self.eigenstate.temperature):
             return ()
+        levels = tuple(map(self.level, self.level_numbers))
+        weights = boltzmann_weights(levels, self.eigenstate.temperature)
         pure = self.eigenstate._replace(temperature=None)
         return tuple(
-            (weight, replace(self, eigenstate=pure._replace(n=each.n)))
-            for weight, each in self._levels
+            (weight, replace(self, eigenstate=pure._replace(n=each.n, solved=(each,))))
+            for weight, each in zip(weights, levels, strict=True)
         )
+
+    @cached_property
+    def landmarks(self) -> Reals:
+        """Points that resolve ψ, wherever it lies."""
+        if self.eigenstate:
+            return self._highest.x[1:-1]
+        return landmarks(self.psi, self.system.domain)
 
     @property
     def psi(self) -> Expression:
@@ -131,8 +156,8 @@ class InitialState(Inputs):
     @property
     def gamma(self) -> float | None:
         """None unless the state was given as a Gaussian, or is a level that is one."""
-        if self._levels:
-            return self._levels[-1][1].gamma
+        if self.eigenstate:
+            return self._highest.gamma
         return self.gaussians[0].gamma if self.gaussians else None
 
     @property
@@ -157,7 +182,7 @@ class InitialState(Inputs):
         """The same wavefunction, in another system that may have fewer coordinates or surfaces."""
         pure = None
         if self.eigenstate and self.system.mass == system.mass:
-            pure = Eigenstate(self._levels[-1][1].n, self.source.potential)
+            pure = Eigenstate(self._highest.n, self.source.potential, solved=(self._highest,))
         placed = replace(
             self,
             gaussians=self.gaussians[: len(system.coordinates)],

@@ -96,6 +96,10 @@ class Run(Inputs):
         """The same packet on one diabatic surface alone."""
         return self.sub_problem(self.system.on_surface(index))
 
+    def on_rows(self) -> "Run":
+        """The same run with each table as its interpolant, for work on the real axis."""
+        return self if self.system.on_rows is self.system else self.sub_problem(self.system.on_rows)
+
     def first_coordinate(self) -> "Run":
         """The run in one coordinate, with the others frozen where they start."""
         return self.sub_problem(self.system.frozen_at(self.initial.positions[1:]))

@@ -3,8 +3,8 @@
 import cmath
 from dataclasses import dataclass
 from functools import lru_cache
-from math import exp, isfinite, log
-from typing import Any
+from math import exp, isfinite, log, pi, sqrt
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -14,7 +14,7 @@ from finco_mpi.errors import InputError
 from finco_mpi.problem.inputs import read_only
 from finco_mpi.problem.scan import FARTHEST, distances, gauss_rule, peaks
 from finco_mpi.problem.singularities import DOMAIN_REMEDY, singular_points
-from finco_mpi.symbolic.expression import Expression, call, constant, in_order, is_whole
+from finco_mpi.symbolic.expression import Expression, X, call, constant, in_order, is_whole
 from finco_mpi.symbolic.spelling import quoted
 
 Domain = tuple[float, float]
@@ -33,6 +33,19 @@ class Shape:
     momentum: float
     position_spread: float
     momentum_spread: float
+
+
+class Gaussian(NamedTuple):
+    """The packet (2γ/π)^¼ exp(−γ(x − q)² + i p (x − q))."""
+
+    q: float
+    p: float
+    gamma: float
+
+    def shape(self) -> Shape:
+        q, p, gamma = self
+        psi = (2 * gamma / pi) ** 0.25 * call("exp", -gamma * (X - q) ** 2 + 1j * p * (X - q))
+        return Shape(psi, q, p, 0.5 / sqrt(gamma), sqrt(gamma))
 
 
 def normalise(psi: Expression, domain: Domain, formula: str) -> Shape:

@@ -1,4 +1,4 @@
-"""Real classical orbits in the potential at t = 0."""
+"""Real classical orbits. Turning points and periods are those of the potential at t = 0."""
 
 from functools import lru_cache
 from math import inf, isfinite, pi, sqrt
@@ -22,6 +22,21 @@ def turning_points(system: System, position: float, energy: float) -> tuple[floa
     """The ends of the orbit through a position: ±inf where unbound, or an end of the domain."""
     kinetic = max(energy - float(system.potential(position).real), 0.0)
     return _orbit_ends(system, position, kinetic)
+
+
+def follow_orbits(
+    potential: Expression, mass: float, x: Reals, p: Reals, times: Reals
+) -> tuple[Reals, Reals]:
+    """Positions and momenta as (time, orbit), by leapfrog steps between even times."""
+    slope, step, path = potential.derivative(), times[1] - times[0], [(x, p)]
+    with np.errstate(all="ignore"):
+        for t in times[:-1] + step / 2:
+            x = x + step / 2 * p / mass
+            p = p - step * slope(x, t).real
+            x = x + step / 2 * p / mass
+            path.append((x, p))
+    places, momenta = np.transpose(path, (1, 0, 2))
+    return places, momenta
 
 
 def central_period(system: System, initial: InitialState) -> float | None:

@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 
 from finco_mpi.arrays import Reals
 from finco_mpi.problem.initial import InitialState
-from finco_mpi.problem.normalisation import Domain, landmarks
+from finco_mpi.problem.normalisation import Domain
 from finco_mpi.problem.system import System
 
 POINTS = 2001
@@ -37,7 +37,7 @@ def _ends(initial: InitialState, domain: Domain) -> tuple[float, float]:
         half = sqrt(-log(FAINT) / initial.gamma)
         if domain[0] < initial.position - half and initial.position + half < domain[1]:
             return initial.position - half, initial.position + half
-    marks = landmarks(initial.psi, domain)
+    marks = initial.landmarks
     size = np.nan_to_num(abs(initial.psi(marks)))
     inside = marks[size > FAINT * size.max()]
     return inside[0], inside[-1]

@@ -10,7 +10,7 @@ import numpy as np
 
 from finco_mpi.errors import InputError
 from finco_mpi.problem.inputs import FrozenDict, Inputs
-from finco_mpi.problem.tables import Table
+from finco_mpi.problem.tables import Table, on_rows
 from finco_mpi.symbolic.expression import Expression
 from finco_mpi.symbolic.formula import Scope, variable_names
 from finco_mpi.symbolic.units import LENGTH, NUMBER, Dimension
@@ -92,6 +92,12 @@ class System(Inputs):
     @cached_property
     def is_driven(self) -> bool:
         return any("t" in entry.variables for row in self.matrix for entry in row)
+
+    @cached_property
+    def on_rows(self) -> "System":
+        """The same system with each table as its interpolant, for work on the real axis."""
+        rows = tuple(tuple(map(on_rows, row)) for row in self.matrix)
+        return self if rows == self.matrix else replace(self, formula=rows)
 
     def on_surface(self, index: int) -> "System":
         return self if self.surfaces == 1 else replace(self, formula=self.matrix[index][index])

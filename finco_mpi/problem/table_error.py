@@ -1,153 +1,139 @@
-"""Tables and the packet: which part of each it reaches, and what the fit's error does to ψ."""
+"""What the uncertainty of a tabulated curve does to ψ.
 
-from dataclasses import replace
-from functools import partial
-from typing import NamedTuple
+A change δV of the potential turns the phase of each classical orbit by ∫ δV dt. The root mean
+square of that over the packet's orbits is the change of ψ, to first order.
+"""
+
+from collections.abc import Callable
+from functools import cached_property
 
 import numpy as np
 
 from finco_mpi.arrays import Reals
-from finco_mpi.errors import InputError
-from finco_mpi.problem.extent import reach, start_of
-from finco_mpi.problem.initial import InitialState
 from finco_mpi.problem.model import Run
-from finco_mpi.problem.tables import Table
-from finco_mpi.symbolic.expression import Expression, constant, variable
-from finco_mpi.symbolic.formula import Scope
+from finco_mpi.problem.orbit import follow_orbits
+from finco_mpi.problem.packet import tabulate
+from finco_mpi.problem.tables import EVERYWHERE, Table, on_rows
+from finco_mpi.symbolic.expression import Curve, Expression, in_order
 
-UNFITTED = 1e-3  # the probability that may lie outside the fitted range
-LEAVING = 3e-3  # the probability that may leave a table: an amplitude of 0.05, partly wrong
-LEAVING_PLATEAU = 0.05  # the same where the table ends level, so that its continuation is sure
-LEVEL = 0.01  # of the values' spread: the change over the last fifth of a table that ends level
-SAMPLES = 101  # of x and of t
-ROUNDING = 1e-9  # of its length: a table of t may end at the last time
+ORBITS = 96
+STEP_PHASE = 0.3  # radians of the quickest motion, or of the field, in a step
+FEWEST_STEPS = 50
+MOST_STEPS = 500  # some twenty periods, after which the error goes on growing evenly
+MOST_FIELD_STEPS = 20_000
+GOLDEN = 0.6180339887  # spreads the orbits' momenta evenly, whatever their positions
+FARTHEST = 10.0  # radians: a larger phase, as far up a wall, makes an orbit no more wrong
 
-
-Ends = tuple[float, float]
-
-
-def with_tables_fitted(run: Run) -> Run:
-    """Each table fitted where the packet goes. Refuses a packet that leaves one."""
-    if not run.system.tables:
-        return run
-    duration, tables = float(run.output.times.max()), dict(run.system.tables)
-    low, high, *_ = reach(run.initial, duration, UNFITTED)
-    for name, ends in _arguments(run.initial, (low, high), duration).items():
-        tables[name] = replace(tables[name], reached=_rounded_out(tables[name], *ends))
-    run = replace(run, system=replace(run.system, tables=tables))
-    check_on_tables(run.initial, duration)
-    return run
+Change = Callable[[Table], Curve | Expression]
 
 
-def check_on_tables(initial: InitialState, duration: float = 0.0) -> None:
-    if not initial.system.tables:
-        return
-    faint, bulk = (
-        _arguments(
-            initial,
-            reach(initial, duration, share).classical if duration else start_of(initial, share),
-            duration,
-        )
-        for share in (LEAVING, LEAVING_PLATEAU)
-    )
-    for name in faint:
-        table = initial.system.tables[name]
-        for end, side in ((0, -1), (-1, 1)):
-            place = (bulk if _ends_level(table, end) else faint)[name][end]
-            if side * (place - table.x[end]) > ROUNDING * np.ptp(table.x):
-                raise InputError(
-                    f"system.tables.{name}: the packet leaves the table, which runs from "
-                    f"{table.x[0]:g} to {table.x[-1]:g}, and gets to about {place:.3g} (atomic "
-                    "units). Check the units, extend the table, or ask for less energy or time."
-                )
+class TableError:
+    """For a run that uses fits, their distance from the rows.
 
-
-def table_error(run: Run, t: float) -> float:
-    """The relative error of ψ at time t that the uncertainty of the fits may cause."""
-    initial, tables = run.initial, run.system.tables
-    if not tables:
-        return 0.0
-    potentials, source, calls = _read(initial)
-    ends = initial.position - initial.position_spread, initial.position + initial.position_spread
-    point = _cloud(initial, ends, t) | dict.fromkeys(calls, 0.0)
-
-    def error_of(expression: Expression) -> float:
-        """A table that is multiplied by a weak field, say, counts for only so much."""
-        return sum(
-            tables[call.table].uncertainty
-            * float(np.mean(abs(expression.derivative(mark).evaluate(point))))
-            for mark, call in calls.items()
-        )
-
-    # A level changes by the error of its potential over the spacing of the levels.
-    spacing = 2 * initial.momentum_spread**2 / initial.system.mass
-    return t * max(map(error_of, potentials)) + sum(map(error_of, source)) / spacing
-
-
-class _Call(NamedTuple):
-    table: str
-    argument: Expression
-
-
-def _read(initial: InitialState) -> tuple[list[Expression], list[Expression], dict[str, _Call]]:
-    """The system's potentials, and what makes the state, with each call of a table marked.
-
-    The mark is a variable that is added to the table's value.
+    For one on the rows' interpolants, the doubt between rows: the distance to the nearer of two
+    other curves that the rows allow, the fit and the interpolant of every other row.
     """
-    system = initial.system
-    marks: dict[_Call, str] = {}
 
-    def marked(name: str, argument: Expression) -> Expression:
-        mark = marks.setdefault(_Call(name, argument), f"call {len(marks)}")
-        return system.tables[name](argument) + variable(mark)
+    def __init__(self, run: Run, uses_fits: bool) -> None:
+        self.run, self.uses_fits = run, uses_fits
+        self.duration = float(run.output.times.max())
 
-    curves = {name: partial(marked, name) for name in system.tables}
-    scope = Scope(system.parameters, system.coordinates, curves, system.angles)
-    texts = [entry for row in system.rows for entry in row if isinstance(entry, str)]
-    source = []
-    if isinstance(initial.formula, str):
-        source = [scope.wavefunction(initial.formula)]
-    elif initial.eigenstate and isinstance(initial.eigenstate.potential, str):
-        source = [scope.potential(initial.eigenstate.potential)]
-    potentials = [scope.potential(text) for text in texts] or [constant(0)]
-    return potentials, source, {mark: call for call, mark in marks.items()}
+    def __call__(self, t: float) -> float:
+        """The relative error of ψ at that time."""
+        times, errors = self._growth
+        motion = np.interp(t, times, errors) * max(t / (times[-1] or 1), 1)
+        return float(np.hypot(motion, self._of_level))
+
+    @cached_property
+    def _cloud(self) -> tuple[dict[str, Reals], Reals]:
+        """The orbits' starting positions, and their momenta along the first coordinate."""
+        from scipy.special import ndtri
+
+        initial = self.run.initial
+        packet, shares = tabulate(initial.own_system, initial), (np.arange(ORBITS) + 0.5) / ORBITS
+        below = np.cumsum(abs(packet.psi) ** 2)
+        place = {"x": np.interp(shares, below / below[-1], packet.x)}
+        normal = ndtri(shares)[np.argsort(np.arange(ORBITS) * GOLDEN % 1)]
+        others = zip(initial.system.variables[1:], initial.gaussians[1:], strict=True)
+        for turn, (name, (q, _, gamma)) in enumerate(others, 1):
+            place[name] = q + np.roll(normal, 7 * turn) / (2 * gamma**0.5)
+        return place, initial.momentum + initial.momentum_spread * normal
+
+    @cached_property
+    def _growth(self) -> tuple[Reals, Reals]:
+        """Times, and the largest error of any surface at each."""
+        system, (place, momenta) = self.run.system, self._cloud
+        times, errors = self._times(), [np.zeros(1)]
+        for surface, row in enumerate(system.matrix):
+            own = system.on_surface(surface).frozen_at(self.run.initial.positions[1:])
+            path = follow_orbits(on_rows(own.potential), own.mass, place["x"], momenta, times)[0]
+            point = place | {"x": path[1:], "t": times[1:, None]}
+            found = [self._along(row, surface, point, times[1], each) for each in self._changes]
+            errors.append(np.min(found, axis=0))
+        largest = np.max(np.broadcast_arrays(*errors), axis=0)
+        return times, np.append(0, largest + 0 * times[1:])
+
+    @property
+    def _changes(self) -> list[Change]:
+        return [_fit] if self.uses_fits else [_fit, _every_other_row]
+
+    def _along(
+        self,
+        row: tuple[Expression, ...],
+        own: int,
+        point: dict[str, Reals],
+        step: float,
+        change: Change,
+    ) -> Reals:
+        """The error at each time from one surface's potential, and from its couplings."""
+        squared = np.zeros(len(point["t"]))
+        for other, entry in enumerate(row):
+            exact = np.nan_to_num(on_rows(entry).evaluate(point).real)
+            change_of_v = np.nan_to_num(entry.with_curves(change).evaluate(point).real) - exact
+            if other == own:
+                phases = np.cumsum(change_of_v, axis=0) * step
+                squared += np.mean(phases.clip(-FARTHEST, FARTHEST) ** 2, axis=1)
+            else:  # a coupling may be resonant, and its error counts against what it has moved
+                moved, wrong = (np.cumsum(abs(v).mean(axis=1)) * step for v in (exact, change_of_v))
+                squared += (wrong / np.clip(moved[-1], 1e-300, 1)) ** 2
+        return np.sqrt(squared)
+
+    def _times(self) -> Reals:
+        """Even steps that follow the motion and any tabulated field."""
+        system, initial, (place, _) = self.run.system, self.run.initial, self._cloud
+        rate = 2 * initial.momentum_spread**2 / system.mass
+        rate = min(rate, 2 * initial.momentum_spread / (initial.position_spread * system.mass))
+        nodes = in_order(entry for row in system.matrix for entry in row)
+        for surface, row in enumerate(system.matrix):
+            force = row[surface].derivative().evaluate(place | {"t": 0.0}).real
+            stiffness = np.nanstd(force) / (initial.position_spread * system.mass)
+            rate = max(rate, float(np.sqrt(stiffness)))
+        steps = self.duration * rate / STEP_PHASE
+        if not system.is_driven:
+            end = self.duration * min(MOST_STEPS / max(steps, 1), 1)
+            return np.linspace(0, end, int(np.clip(steps, FEWEST_STEPS, MOST_STEPS)) + 1)
+        rows = [len(table.x) for node in nodes if isinstance(table := node.curve, Table)]
+        steps = np.clip(max(steps, *rows, MOST_STEPS), 0, MOST_FIELD_STEPS)
+        return np.linspace(0, self.duration, int(steps) + 1)
+
+    @cached_property
+    def _of_level(self) -> float:
+        """A level changes by the doubt of its potential over the spacing of the levels."""
+        initial = self.run.initial
+        if not initial.eigenstate:
+            return 0.0
+        x, potential = self._cloud[0]["x"], initial.source.potential
+        exact = on_rows(potential)(x)
+        doubt = min(np.std(potential.with_curves(c)(x) - exact) for c in (_fit, _every_other_row))
+        return float(
+            doubt * initial.system.mass * initial.position_spread / initial.momentum_spread
+        )
 
 
-def _cloud(initial: InitialState, ends: Ends, duration: float) -> dict[str, Reals]:
-    """Values of the variables: the first coordinate, time, and both sides of each other one."""
-    point = {"x": np.linspace(*ends, SAMPLES)[:, None], "t": np.linspace(0, duration, SAMPLES)}
-    sides = np.array([-1, 1])[:, None, None]
-    for name, (q, _, gamma) in zip(
-        initial.system.variables[1:], initial.gaussians[1:], strict=True
-    ):
-        point[name] = q + sides * 1.5 / gamma**0.5
-    return point
+def _fit(table: Table) -> Expression:
+    return table.fit
 
 
-def _arguments(initial: InitialState, ends: Ends, duration: float) -> dict[str, Ends]:
-    """The range over which each table in use is called, for a packet between the ends."""
-    potentials, source, calls = _read(initial)
-    seen: dict[str, list[float]] = {}
-    for expressions, cloud in (
-        (potentials, _cloud(initial, ends, duration)),
-        (source, _cloud(initial, start_of(initial, LEAVING), 0.0)),
-    ):
-        for mark, call in calls.items():
-            if any(mark in expression.variables for expression in expressions):
-                values = call.argument.evaluate(cloud | dict.fromkeys(calls, 0.0)).real
-                seen.setdefault(call.table, []).extend((np.nanmin(values), np.nanmax(values)))
-    return {name: (float(min(found)), float(max(found))) for name, found in seen.items()}
-
-
-def _rounded_out(table: Table, low: float, high: float) -> Ends:
-    """To rows, so that the fit does not depend on the last digits of the range."""
-    first = np.searchsorted(table.x, low, "right") - 1
-    ends = np.clip([first, np.searchsorted(table.x, high)], 0, len(table.x) - 1)
-    return float(table.x[ends[0]]), float(table.x[ends[1]])
-
-
-def _ends_level(table: Table, end: int) -> bool:
-    is_near = abs(table.x - table.x[end]) <= np.ptp(table.x) / 5
-    is_near[[end, 1 if end == 0 else -2]] = True
-    inside = (table.fitted[0] <= table.x) & (table.x <= table.fitted[1])
-    return bool(np.ptp(table.values[is_near]) <= LEVEL * np.ptp(table.values[inside]))
+def _every_other_row(table: Table) -> Table:
+    rows = table.rows[:-1:2] + table.rows[-1:]
+    return Table(rows, EVERYWHERE, table.is_field)

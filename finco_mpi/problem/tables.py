@@ -1,23 +1,42 @@
 """Tabulated curves, which formulas call like functions."""
 
-from dataclasses import dataclass
-from functools import cached_property
-from math import inf
+from dataclasses import dataclass, replace
+from functools import cached_property, lru_cache
+from math import inf, sqrt
+from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from finco_mpi.arrays import Reals
+from finco_mpi.errors import InputError
+from finco_mpi.problem.field_fit import fit_field
 from finco_mpi.problem.fitting import Fit, fit_curve
 from finco_mpi.problem.inputs import Inputs, read_only
-from finco_mpi.symbolic.expression import Expression
+from finco_mpi.problem.interpolant import Interpolant
+from finco_mpi.symbolic.expression import Expression, call_curve
+
+EVERYWHERE = (-inf, inf)
+DIED_AWAY = 0.01  # of a field's peak, over the last
+LAST_ROWS = 0.02  # of its table: the pulse is then over, and the field stays off
 
 
 @dataclass(frozen=True)
 class Table(Inputs):
-    """In atomic units."""
+    """A curve given by rows, in atomic units.
+
+    At complex arguments it is its analytic fit. At real ones it is the fit only within the range
+    `reached`, where that was checked against the rows, and elsewhere their interpolant. Without
+    such a range it is the interpolant on the whole real axis.
+    """
 
     rows: tuple[tuple[float, float], ...]  # x, rising, and the value there
-    reached: tuple[float, float] = (-inf, inf)  # by the packet: where the fit must be close
+    reached: tuple[float, float] = EVERYWHERE  # by the packet
+    is_field: bool = False  # whether formulas call it with the time alone
+    saved_fit: Fit | None = None  # from a checkpoint, or from another rank
+
+    def __hash__(self) -> int:
+        return hash((self.rows[0], self.rows[len(self.rows) // 2], len(self.rows), self.reached))
 
     @cached_property
     def x(self) -> Reals:
@@ -27,27 +46,92 @@ class Table(Inputs):
     def values(self) -> Reals:
         return read_only(np.array([value for _, value in self.rows]))
 
+    @cached_property
+    def unfitted(self) -> "Table":
+        """The table as its interpolant alone."""
+        return _shared(replace(self, reached=EVERYWHERE, saved_fit=None))
+
+    @cached_property
+    def _interpolant(self) -> Interpolant:
+        return Interpolant(self.x, self.values)
+
+    def has_died_away(self, end: int) -> bool:
+        """Whether it is a field that is off at its first (0) or last (−1) row."""
+        is_near = abs(self.x - self.x[end]) <= LAST_ROWS * np.ptp(self.x)
+        return self.is_field and abs(self.values[is_near]).max() <= DIED_AWAY * self._peak
+
+    @cached_property
+    def _peak(self) -> float:
+        return float(abs(self.values).max())
+
+    @cached_property
+    def _on(self) -> tuple[float, float]:
+        """Outside this range a field is off."""
+        start, stop = (self.x[end] if self.has_died_away(end) else None for end in (0, -1))
+        return -inf if start is None else start, inf if stop is None else stop
+
+    def interpolated(self, x: Reals, order: int = 0) -> Reals:
+        values = self.unfitted._interpolant(x, order)
+        return values * ((self._on[0] <= x) & (x <= self._on[1])) if self.is_field else values
+
     @property
     def fitted(self) -> tuple[float, float]:
         return max(self.reached[0], self.rows[0][0]), min(self.reached[1], self.rows[-1][0])
 
     @cached_property
-    def _fit(self) -> Fit:
-        return fit_curve(self.x, self.values, *self.fitted)
+    def best_fit(self) -> Fit:
+        if self.saved_fit or (shared := _shared(self)) is not self:
+            return self.saved_fit or shared.best_fit
+        if not self.is_field:
+            return fit_curve(self.x, self.values, *self.fitted)
+        ends = self.fitted if self.reached == EVERYWHERE else self.reached
+        curve = fit_field(self.x, self.interpolated, *ends)
+        inside = (self.fitted[0] <= self.x) & (self.x <= self.fitted[1])
+        misses = (curve(self.x) - self.values)[inside]
+        residual = sqrt(misses @ misses / max(len(misses), 1))
+        return Fit(curve, residual, residual)
 
     @property
     def fit(self) -> Expression:
-        return self._fit.curve
+        return self.best_fit.curve
 
     @property
     def residual(self) -> float:
         """The root mean square distance of the rows from the fit, in the fitted range."""
-        return self._fit.residual
+        return self.best_fit.residual
 
     @property
     def uncertainty(self) -> float:
         """Of the fit there. Many noisy rows fix it better than any one of them."""
-        return self._fit.uncertainty
+        return self.best_fit.uncertainty
+
+    def at(self, argument: NDArray[Any], order: int) -> NDArray[Any]:
+        """The curve's derivative of that order."""
+        if np.iscomplexobj(argument):
+            return self.fit.derivative(order=order)(argument)
+        inside = (self.fitted[0] <= argument) & (argument <= self.fitted[1])
+        if self.reached == EVERYWHERE or not inside.any():
+            return self.interpolated(argument, order)
+        fitted = self.fit.derivative(order=order)(argument)
+        return (
+            fitted if inside.all() else np.where(inside, fitted, self.interpolated(argument, order))
+        )
 
     def __call__(self, argument: Expression) -> Expression:
-        return self.fit.substitute({"x": argument})
+        if not argument.variables and not self.x[0] <= argument.value.real <= self.x[-1]:
+            raise InputError(
+                f"system.tables: a table that runs from {self.x[0]:g} to {self.x[-1]:g} is called "
+                f"at {argument.value.real:g} (atomic units). Check the units, or extend the table."
+            )
+        return call_curve(self if argument.variables else self.unfitted, argument)
+
+
+def on_rows(expression: Expression) -> Expression:
+    """The expression with each table as its interpolant, free of any fit."""
+    return expression.with_curves(lambda table: table.unfitted)
+
+
+@lru_cache(maxsize=32)
+def _shared(table: Table) -> Table:
+    """One object for all equal tables, so that each spline and fit is made once."""
+    return table

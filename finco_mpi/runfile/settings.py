@@ -7,7 +7,7 @@ from typing import Any
 from finco_mpi import limits
 from finco_mpi.problem.model import Filters, InitialState, MethodSettings, Reference, Run, Sampling
 from finco_mpi.problem.regularity import check_potential
-from finco_mpi.problem.table_error import check_on_tables, with_tables_fitted
+from finco_mpi.problem.table_range import check_on_tables, with_fields_marked, with_tables_fitted
 from finco_mpi.runfile.initial import read_initial
 from finco_mpi.runfile.output import check_size, read_output
 from finco_mpi.runfile.parameters import warn_of_wavelengths
@@ -23,6 +23,7 @@ def build_run(mapping: Mapping[str, Any], folder: Path = Path()) -> Run:
     """Check every key and convert to atomic units. Tables are looked for in `folder`."""
     root = Section(with_formulas_as_text(mapping))
     system, hbar, sizes = read_system(root.section("system"), root.section("initial"), folder)
+    system = with_fields_marked(system)
     root, length = root.within(system.scope), system.dimensions[0]
     initial = read_initial(root.section("initial"), system, hbar, sizes)
     warn_of_wavelengths(system, initial.position_spread)

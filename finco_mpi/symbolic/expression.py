@@ -6,26 +6,39 @@ import operator
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import Any
+from typing import Any, Protocol
 from weakref import WeakValueDictionary
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 
+class Curve(Protocol):
+    """A function of one argument that is known by its values, such as a table."""
+
+    @property
+    def fit(self) -> Expression:
+        """An analytic formula in x that stands for the curve where it must have a series."""
+
+    def at(self, argument: NDArray[Any], order: int) -> NDArray[Any]:
+        """The curve's derivative of that order."""
+
+
 @dataclass(frozen=True, eq=False)
 class Expression:
     """One node. Equal subexpressions are the same object, so build nodes with the helpers below.
 
-    `op` is "const", "add", "mul", "pow", a key of PRIMITIVES, or a variable: the time "t", the
-    first coordinate "x", or another, "y1", "y2" and so on. `value` is the constant of a "const"
-    and the exponent of a "pow". `variables` are all that the node depends on.
+    `op` is "const", "add", "mul", "pow", "curve", a key of PRIMITIVES, or a variable: the time
+    "t", the first coordinate "x", or another, "y1", "y2" and so on. `value` is the constant of a
+    "const", the exponent of a "pow", and how often a "curve" is differentiated. `variables` are
+    all that the node depends on.
     """
 
     op: str
     args: tuple[Expression, ...] = field(default=(), repr=False)
     value: complex = 0.0
     variables: frozenset[str] = frozenset()
+    curve: Curve | None = field(default=None, repr=False)
 
     def __add__(self, other: Operand) -> Expression:
         a, b = _constant_first(self, other)
@@ -83,7 +96,9 @@ class Expression:
     __rmul__ = __mul__
 
     def slope(self) -> Expression:
-        """Derivative of a power or a primitive function with respect to its own argument."""
+        """Derivative of a power or a function with respect to its own argument."""
+        if self.curve:
+            return call_curve(self.curve, self.args[0], int(self.value.real) + 1)
         if self.op == "pow":
             return self.value * self.args[0] ** (self.value - 1)
         return PRIMITIVES[self.op][1](self.args[0])
@@ -96,7 +111,9 @@ class Expression:
     def _derivatives(self) -> dict[str, Expression]:
         return {}
 
-    def derivative(self, variable: str = "x") -> Expression:
+    def derivative(self, variable: str = "x", order: int = 1) -> Expression:
+        if order != 1:
+            return self.derivative(variable).derivative(variable, order - 1) if order else self
         if variable not in self._derivatives:
             self._derivatives[variable] = self._differentiate(variable)
         return self._derivatives[variable]
@@ -158,33 +175,62 @@ class Expression:
                 new[node] = _simplified(node, [new[arg] for arg in node.args])
         return new[self]
 
-    def __reduce__(self) -> tuple[Any, ...]:
-        """A flat list, since a long sum is too deep for pickle's recursion."""
+    def with_curves(self, change: Callable[[Any], Curve | Expression]) -> Expression:
+        """With another curve, or a formula in x, in place of each curve."""
+        new: dict[Expression, Expression] = {}
+        for node in self._nodes:
+            args = [new[arg] for arg in node.args]
+            if not node.curve:
+                new[node] = node if args == list(node.args) else _simplified(node, args)
+            elif isinstance(other := change(node.curve), Expression):
+                new[node] = other.derivative(order=int(node.value.real)).substitute({"x": args[0]})
+            else:
+                new[node] = call_curve(other, args[0], int(node.value.real))
+        return new[self]
+
+    @cached_property
+    def analytic(self) -> Expression:
+        """With each curve written out as its fit."""
+        return self.with_curves(lambda curve: curve.fit)
+
+    def as_rows(self) -> list[Row]:
+        """The nodes as a flat list, from which `from_rows` makes the expression again."""
         place = {node: index for index, node in enumerate(self._nodes)}
-        rows = [(node.op, [place[arg] for arg in node.args], node.value) for node in self._nodes]
-        return _from_rows, (rows,)
+        return [
+            (node.op, [place[arg] for arg in node.args], node.value, node.curve)
+            for node in self._nodes
+        ]
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        """A long sum is too deep for pickle's recursion."""
+        return from_rows, (self.as_rows(),)
 
 
 Operand = Expression | complex
+Row = tuple[str, list[int], complex, Curve | None]
 _NODES: WeakValueDictionary[tuple[Any, ...], Expression] = WeakValueDictionary()
 
 
-def _node(op: str, args: tuple[Expression, ...] = (), value: complex = 0.0) -> Expression:
-    if (known := _NODES.get((op, args, value))) is not None:
+def _node(
+    op: str, args: tuple[Expression, ...] = (), value: complex = 0.0, curve: Curve | None = None
+) -> Expression:
+    if (known := _NODES.get(key := (op, args, value, curve))) is not None:
         return known
     own = () if args or op == "const" else (op,)
     variables = frozenset(own).union(*(arg.variables for arg in args))
-    return _NODES.setdefault((op, args, value), Expression(op, args, value, variables))
+    return _NODES.setdefault(key, Expression(op, args, value, variables, curve))
 
 
-def _from_rows(rows: list[tuple[str, list[int], complex]]) -> Expression:
+def from_rows(rows: Iterable[Row]) -> Expression:
     nodes: list[Expression] = []
-    for op, places, value in rows:
-        nodes.append(_node(op, tuple(nodes[place] for place in places), value))
+    for op, places, value, curve in rows:
+        nodes.append(_node(op, tuple(nodes[place] for place in places), value, curve))
     return nodes[-1]
 
 
 def _simplified(node: Expression, args: list[Expression]) -> Expression:
+    if node.curve:
+        return call_curve(node.curve, args[0], int(node.value.real))
     return call(node.op, args[0]) if node.op in PRIMITIVES else _operation(node)(*args)
 
 
@@ -199,7 +245,9 @@ def _constant_first(a: Expression, other: Operand) -> tuple[Expression, Expressi
 
 def _operation(node: Expression) -> Callable[..., Any]:
     """It takes the values of the node's arguments, or if there are none those of the variables."""
-    value = node.value
+    value, curve = node.value, node.curve
+    if curve:
+        return lambda argument: curve.at(np.asarray(argument), int(value.real))
     if not node.args:
         return operator.itemgetter(node.op) if node.variables else lambda _: value
     if node.op == "pow":
@@ -237,6 +285,13 @@ def call(name: str, argument: Expression) -> Expression:
         with np.errstate(all="ignore"):
             return constant(PRIMITIVES[name][0](np.complex128(argument.value)))
     return _node(name, (argument,))
+
+
+def call_curve(curve: Curve, argument: Expression, order: int = 0) -> Expression:
+    """A curve, or its derivative of that order, applied to an expression."""
+    if argument.op == "const":
+        return constant(complex(curve.at(np.asarray(argument.value), order)))
+    return _node("curve", (argument,), order, curve)
 
 
 def in_order(roots: Iterable[Expression]) -> list[Expression]:

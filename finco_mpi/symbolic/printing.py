@@ -24,7 +24,7 @@ class _Text(NamedTuple):
 
 def as_formula(root: Expression, names: Mapping[str, str], parameters: dict[str, Any]) -> str:
     """`names` spells the variables. Shared or long parts are added to `parameters` as helpers."""
-    nodes = in_order([root])
+    nodes = in_order([root := root.analytic])
     uses = Counter(arg for node in nodes for arg in node.args)
     helpers = {text: name for name, text in parameters.items() if isinstance(text, str)}
     free = (name for number in count(1) if (name := f"_{number}") not in parameters)

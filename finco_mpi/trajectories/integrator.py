@@ -50,8 +50,9 @@ class Integrator:
         self.system, self.scales, self.tolerance, self.order = system, scales, tolerance, order
         self.terms = terms  # of a Taylor series. Half as many are quicker over short stretches
         self.steps = 0  # taken so far
-        self._slope, self.curvature = slope_and_curvature(system.potential)
-        program = translate([equations(system.potential, system.mass, order)])
+        potential = system.potential.analytic
+        self._slope, self.curvature = slope_and_curvature(potential)
+        program = translate([equations(potential, system.mass, order)])
         hierarchy = [*program.rows.values()][EVOLVED:]
         rows = program.logarithms + hierarchy, hierarchy, program.exponents
         self.series = Series(

@@ -42,7 +42,7 @@ _EMPTY = 1e-3  # the least norm that an error is taken relative to
 
 class SplitOperator:
     def __init__(self, run: Run) -> None:
-        self.run = run
+        self.run = run.on_rows()
         coordinates = len(run.system.coordinates)
         if coordinates > MOST_COORDINATES:
             key = "method.name" if run.method.name == "split-operator" else "output.reference"

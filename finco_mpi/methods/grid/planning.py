@@ -14,7 +14,6 @@ from finco_mpi.methods.grid.mesh import Mesher
 from finco_mpi.methods.grid.plan import Absorbers, Plan
 from finco_mpi.methods.grid.spots import thin_spots
 from finco_mpi.problem.model import InitialState, Run
-from finco_mpi.problem.normalisation import landmarks
 from finco_mpi.problem.packet import BULK
 
 _STEP_PHASE = 5.0  # radians of the fastest part in one step
@@ -87,7 +86,7 @@ class Planner:
     def _measure(self, number: int, state: InitialState, faint: float) -> float:
         """Notes one coordinate's extent, and gives the most energy that it adds to the centre's."""
         domain = (-inf, inf) if number else self.system.domain
-        x = landmarks(state.psi, domain)
+        x = state.landmarks
         size = np.nan_to_num(abs(state.psi(x)), posinf=0)
         present = size > faint * size.max()
         x, size = x[present], size[present] / size.max()

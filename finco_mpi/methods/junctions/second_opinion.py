@@ -11,6 +11,7 @@ from finco_mpi.errors import InputError
 from finco_mpi.estimates import trust
 from finco_mpi.landscape.channels import Limits
 from finco_mpi.landscape.outlook import LIMITS, Outlook
+from finco_mpi.methods.junctions.choice import junction_sum
 from finco_mpi.work import Frame, Method, RunStage
 
 DOUBTFUL = 0.05  # an estimate above it may hide an error of 0.1
@@ -40,7 +41,7 @@ class SecondOpinion:
         doubtful = [t for t in times if meets_junction or _is_doubtful(frames[t])]
         # Where junctions swallow the whole orbit, their sum is no semiclassical result.
         if doubtful and self.may_replace and self.outlook.limits:
-            for t, other in self._sound_frames(doubtful, self.outlook.limits, run_stage).items():
+            for t, other in self._sound_frames(doubtful, None, run_stage).items():
                 if _estimate(other) < _estimate(frames[t]):
                     spent = frames[t].trajectory_count
                     count, dropped = (
@@ -55,12 +56,10 @@ class SecondOpinion:
         return list(frames.values())
 
     def _sound_frames(
-        self, times: list[float], limits: Limits, run_stage: RunStage
+        self, times: list[float], limits: Limits | None, run_stage: RunStage
     ) -> dict[float, Frame]:
-        from finco_mpi.methods.junctions.method import JunctionSum
-
         try:
-            frames = JunctionSum(self.outlook, limits).solve(np.array(times), run_stage)
+            frames = junction_sum(self.outlook, limits).solve(np.array(times), run_stage)
         except InputError:  # too costly
             return {}
         return {t: f for t, f in zip(times, frames, strict=True) if _estimate(f) < trust.WARN_ABOVE}

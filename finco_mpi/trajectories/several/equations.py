@@ -13,7 +13,7 @@ from finco_mpi.symbolic.expression import Expression, constant, variable
 
 def program_for(system: System) -> Program:
     """Two blocks: q and p of each coordinate in turn, then S and t; and a tangent's dq and dp."""
-    names, potential = system.variables, system.potential
+    names, potential = system.variables, system.potential.analytic
     slopes = [potential.derivative(name) for name in names]
     motion: dict[str, Expression] = {}
     tangent: dict[str, Expression] = {}

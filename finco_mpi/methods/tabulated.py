@@ -1,0 +1,54 @@
+"""Count the uncertainty of tabulated curves in the error estimate, whatever the method."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from math import hypot
+from typing import Any
+
+from finco_mpi.arrays import Reals
+from finco_mpi.problem.model import Run
+from finco_mpi.problem.table_error import TableError
+from finco_mpi.work import Frame, Method, RunStage
+
+BAD_FIT = (
+    "no analytic curve follows the tables' rows closely enough. Look at `finco observe fit`, and "
+    'smooth the rows, or set method.name = "split-operator", which needs no fit.'
+)
+SPARSE_ROWS = (
+    "the tables' rows leave their curves in doubt. Look at `finco observe fit`; give denser or "
+    "more precise rows, or ask for a shorter time."
+)
+
+
+def counting_tables(method: Method, run: Run, uses_fits: bool) -> Method:
+    """The method with `table_error` in its estimate, if the run has tables."""
+    if not run.system.tables:
+        return method
+    return _CountingTables(method, TableError(run, uses_fits))
+
+
+@dataclass(frozen=True)
+class _CountingTables:
+    method: Method
+    error: TableError
+
+    def chosen_settings(self) -> dict[str, Any]:
+        return self.method.chosen_settings()
+
+    def groups(self, times: Reals) -> Sequence[Reals]:
+        return self.method.groups(times)
+
+    def solve(self, times: Reals, run_stage: RunStage) -> list[Frame]:
+        frames = self.method.solve(times, run_stage)
+        return [self._counted(float(t), frame) for t, frame in zip(times, frames, strict=True)]
+
+    def _counted(self, t: float, frame: Frame) -> Frame:
+        from finco_mpi.estimates.trust import DISTRUST, WARN_ABOVE  # which loads the kernels
+
+        own, added = frame.diagnostics.get("error_estimate", 0.0), self.error(t)
+        whole, warnings = hypot(own, added), frame.warnings
+        if added > WARN_ABOVE or own <= WARN_ABOVE < whole:
+            cause = BAD_FIT if self.error.uses_fits else SPARSE_ROWS
+            warnings += (f"{DISTRUST}: its estimated error is above {WARN_ABOVE}, since {cause}",)
+        diagnostics = frame.diagnostics | {"table_error": added, "error_estimate": whole}
+        return replace(frame, diagnostics=diagnostics, warnings=warnings)

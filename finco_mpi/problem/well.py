@@ -1,0 +1,129 @@
+"""Find the well of a potential in which its levels lie, at any place and on any scale."""
+
+from dataclasses import dataclass
+from functools import lru_cache
+from math import inf, isfinite, pi, sqrt
+
+import numpy as np
+
+from finco_mpi.arrays import Reals
+from finco_mpi.errors import InputError
+from finco_mpi.problem.scan import distances, peaks
+from finco_mpi.problem.singularities import DOMAIN_REMEDY, singular_points
+from finco_mpi.symbolic.expression import Expression
+
+DECAY = 20.0  # e-folds into a forbidden region, after which a wall changes nothing
+FINENESS = 1.004  # between the distances of neighbouring samples from a centre
+MOST_MINIMA = 16  # that are looked at, lowest first
+COLLAPSE = -0.25  # of 2mVd², at a distance d from a wall: below it a particle falls in
+TIE = 1e-9  # relative: wells that differ by less are mirror images
+
+
+@dataclass(frozen=True, eq=False)
+class Well:
+    """Samples of the potential between the singular points or walls that enclose a minimum."""
+
+    x: Reals
+    heights: Reals
+    mass: float
+    walls: tuple[bool, bool]  # whether ψ vanishes at the first and at the last x
+    basin: slice  # the samples between the highest point, or the wall, on either side
+
+    @property
+    def brim(self) -> float:
+        """The energy at which a packet escapes."""
+        ends = zip(self.heights[self.basin][[0, -1]], self.walls, strict=True)
+        return min(inf if wall else float(height) for height, wall in ends)
+
+    def _action(self, x: Reals, kinetic: Reals) -> Reals:
+        """∫ √(2m kinetic) |dx| from the first x to each, where `kinetic` is positive."""
+        momentum = np.sqrt(2 * self.mass * kinetic.clip(0, 1e100))
+        return np.append(0, np.cumsum(np.minimum(momentum[1:], momentum[:-1]) * abs(np.diff(x))))
+
+    def quanta(self, energy: float) -> float:
+        """Bohr and Sommerfeld's n + ½ at an energy."""
+        return float(self._action(self.x[self.basin], energy - self.heights[self.basin])[-1] / pi)
+
+    def rough_energy(self, n: int) -> float:
+        """Bohr and Sommerfeld's energy of a level, or the brim if that is lower."""
+        bottom, low, high = self.heights[self.basin].min(), 1e-30, 1e30
+        # Above a Coulomb core's bottom, all levels lie within a few last digits of each other.
+        while high - low > 1e-4 * min(low, abs(bottom + low)) and high > low * (1 + 1e-15):
+            rise = sqrt(low * high)
+            above = bottom + rise >= self.brim or self.quanta(bottom + rise) > n + 0.5
+            low, high = (low, rise) if above else (rise, high)
+        return float(bottom + low)
+
+    def box(self, energy: float) -> tuple[float, float, float]:
+        """The ends of a box for a level, and the e-folds by which it decays towards an open end."""
+        inside = self.heights[self.basin]
+        allowed = self.basin.start + np.flatnonzero(inside <= max(energy, inside.min()))
+        ends, decay = [], inf
+        sides = (slice(allowed[0], None, -1), slice(allowed[-1], None))
+        for side, wall in zip(sides, self.walls, strict=True):
+            x, above = self.x[side], self.heights[side] - energy
+            stop = 1 + np.append(above[1:] < 0, True).argmax()  # where the barrier ends
+            folds = self._action(x[:stop], above[:stop])
+            ends.append(float(x[min(int(np.searchsorted(folds, DECAY)), stop - 1)]))
+            decay = decay if wall else min(decay, folds[-1])
+        return ends[0], ends[1], decay
+
+
+@lru_cache(maxsize=16)
+def find_well(potential: Expression, mass: float, domain: tuple[float, float]) -> Well:
+    """The well around the lowest minimum. A plunge to −∞ is none, unless a level can rest on it."""
+    ends = [end for end in domain if isfinite(end)]
+    x = _samples(potential, [0.0, *ends], domain)
+    poles = singular_points(potential, x) if len(x) > 3 else x[:0]
+    # A bond's formula is singular at 0, and has no meaning behind that.
+    for low in dict.fromkeys([0.0 if 0 in poles else domain[0], domain[0]]):
+        for bottom in _bottoms(potential, x[x > low], poles, domain, mass):
+            well = _well_at(potential, mass, bottom, poles, domain)
+            if well.brim == inf or well.quanta(well.brim) > 1e-3:  # or it is a dent of rounding
+                return well
+    raise InputError(
+        "initial.eigenstate: the potential has no well. Name one that has, as in "
+        f'eigenstate = {{ n = 0, potential = "..." }}. {DOMAIN_REMEDY}'
+    )
+
+
+def _samples(potential: Expression, centres: list[float], ends: tuple[float, float]) -> Reals:
+    steps = distances(FINENESS)
+    x = np.unique(np.add.outer(centres, np.append(-steps, steps)))
+    x = x[(ends[0] < x) & (x < ends[1])]
+    return np.asarray(x[np.isfinite(potential(x))])
+
+
+def _bottoms(
+    potential: Expression, x: Reals, poles: Reals, domain: tuple[float, float], mass: float
+) -> list[float]:
+    """Smooth minima, and walls that a level can rest against. The lowest come first."""
+    if len(x) < 3:
+        return []
+    minima = peaks(lambda x: -potential(x).real, x, MOST_MINIMA)
+    is_pole = (abs(minima[:, None] - poles) <= 1e-6 * abs(poles) + 1e-9).any(axis=1)
+    at_walls = [x[end] for end in (0, -1) if _holds(potential, mass, domain[end], x[end])]
+    bottoms = np.append(minima[~is_pole], at_walls)
+    heights = potential(bottoms).real
+    return list(bottoms[np.argsort(heights - TIE * abs(heights) * np.sign(bottoms))].tolist())
+
+
+def _holds(potential: Expression, mass: float, wall: float, near: float) -> bool:
+    """Whether an end of the domain is a wall at which ψ vanishes, and not a drain."""
+    return isfinite(wall) and 2 * mass * potential(near).real * (near - wall) ** 2 > COLLAPSE
+
+
+def _well_at(
+    potential: Expression, mass: float, bottom: float, poles: Reals, domain: tuple[float, float]
+) -> Well:
+    low = poles[poles < bottom].max(initial=domain[0])
+    high = poles[poles > bottom].min(initial=domain[1])
+    x = _samples(potential, [bottom, *filter(isfinite, (low, high))], (low, high))
+    heights, middle = potential(x).real, int(abs(x - bottom).argmin())
+    left, right = (
+        end in domain and _holds(potential, mass, end, near)
+        for end, near in ((low, x[0]), (high, x[-1]))
+    )
+    first = 0 if left else int(heights[: middle + 1].argmax())
+    last = len(x) - (0 if right else int(heights[middle:][::-1].argmax()))
+    return Well(x, heights, mass, (left, right), slice(first, last))
