@@ -10,7 +10,16 @@ KEYS: dict[str, tuple[str, ...]] = {
     "": ("system", "initial", "output", "method", "sampling", "reference"),
     "system": ("potential", "parameters", "mass", "domain", "coordinates", "tables", "hbar"),
     "system.domain": ("min", "max"),
-    "system.tables.*": ("file", "units", "columns", "x", "values"),
+    "system.tables.*": (
+        "file",
+        "units",
+        "columns",
+        "skip",
+        "separator",
+        "thousands",
+        "x",
+        "values",
+    ),
     "initial": (*GAUSSIAN_KEYS, "psi", "eigenstate", "surface"),
     "initial.eigenstate": ("n", "potential", "temperature"),
     "output": (
@@ -56,6 +65,12 @@ _ADVICE_UNDER = {
         "v": "The key is potential.",
         "eps epsilon": "If it stands for Planck's constant, the key is hbar.",
     },
+    "system.tables.*": {
+        "skiprows skip_rows header": "The key is skip, the number of lines above the first row.",
+        "sep delimiter": "The key is separator.",
+        "decimal": 'Either decimal sign is read. Where 1,234 has one, write thousands = "none".',
+        "usecols": "The key is columns, and they count from 1.",
+    },
     "output": {
         "dt tmax t_max t time tend t_end nsteps": "Write times = { max = ..., step = ... }.",
         "r q grid xmin xmax": "The grid is called x, whatever the coordinate's name.",
@@ -65,12 +80,16 @@ _ADVICE_UNDER = {
 
 def keys_of(path: str) -> tuple[str, ...] | None:
     """None where the user chooses them."""
-    return KEYS.get("system.tables.*" if path.startswith("system.tables.") else path)
+    return KEYS.get(_general(path))
+
+
+def _general(path: str) -> str:
+    return "system.tables.*" if path.startswith("system.tables.") else path
 
 
 def hint(path: str, name: str) -> str:
     """About an unknown key of a table."""
-    for words, advice in _ADVICE_UNDER.get(path, {}).items():
+    for words, advice in _ADVICE_UNDER.get(_general(path), {}).items():
         if name.lower() in words.split():
             return advice
     known = keys_of(path) or ()

@@ -1,99 +1,185 @@
-"""Columns of numbers, as programs and spreadsheets save them."""
+"""The text of a table, as programs and spreadsheets save it, split into headers and rows."""
 
 import re
 from collections import Counter
-from typing import NamedTuple
+from dataclasses import dataclass
+from functools import cached_property
+from typing import TypeVar
 
 from finco_mpi.errors import InputError
+from finco_mpi.runfile.table_numbers import Row, is_like_a_number
 from finco_mpi.symbolic.spelling import plain, quoted
 
-# Fortran drops the E from an exponent of three digits.
-_NUMBER = re.compile(r"([-+]?(?:\d+\.?\d*|\.\d+))(?:[eEdD]([-+]?\d+)|([-+]\d{3}))?", re.ASCII)
-_LIKE_A_NUMBER = re.compile(r"[-+]?(?:[.,]?\d[\d.,]*(?:[ed]?[-+]?\d+)?|nan|inf|infinity)", re.I)
+BLANKS, TAB = " ", "\t"
+#: The values of the key, and their signs. Of two that suit a file equally, the first is taken.
+SEPARATORS = {";": ";", "|": "|", "tab": TAB, "blanks": BLANKS, ",": ","}
+SAMPLE = 40  # lines, from which the separator and the kind of each column are judged
+
+_Item = TypeVar("_Item")
 _COMMENT = re.compile(r"^\s*(?:[@&]|//|```).*|[#%!].*")
 _SPREADSHEET_ERROR = re.compile(r"#(N/A|NAME\?|(?:DIV/0|VALUE|REF|NUM|NULL)!)")
+_DECIMAL = re.compile(r"[-+]?\d*[.,]\d+([eEdD][-+]?\d+)?")
+_WORD = re.compile(r"(?![eEdDxX][-+]?\d|.*[.,]\d)[(\[]?[^\W\d].*")
+# Between names that may hold blanks themselves, such as "R (A)".
+_GAPS_IN_A_HEADER = re.compile(r"\s*\t\s*|\s{2,}"), re.compile(r"(?<![\s/])\s+(?![\s()\[\]/])")
 
 
-class Row(NamedTuple):
-    line: int  # counted from 1
-    cells: list[str]
+class Text:
+    """The lines of a file. `bare` has them without comments, and the first `skip` of them empty."""
+
+    def __init__(self, text: str, skip: int, where: str) -> None:
+        if "\0" in text:
+            raise InputError(f"{where} is not text. Save the table as CSV or plain columns.")
+        text = _SPREADSHEET_ERROR.sub("NaN", text.rstrip("\x1a"))
+        self.where = where
+        self.lines = [
+            line if line.isascii() else TAB.join(map(plain, line.split(TAB)))
+            for line in re.split(r"\r*\n|\r", text)
+        ]
+        self.bare = [""] * skip + [_COMMENT.sub("", line) for line in self.lines[skip:]]
+
+    def at(self, row: Row) -> str:
+        """The start of a message about a row."""
+        return f"{self.where}, line {row.line}: {quoted(self.lines[row.line - 1].strip())}"
+
+    def separators(self) -> list[str]:
+        """The signs that split most lines into two numbers or more, those with least text first."""
+        lines = [line for line in self.bare if re.search(r"\d", line)]
+        sample = _sample(lines[len(lines) // 2 :])
+        leftovers = {}
+        for sign in SEPARATORS.values():
+            rows = [[is_like_a_number(c) for c in _cells(line, sign) if c] for line in sample]
+            if 2 * sum(sum(row) >= 2 for row in rows) >= len(rows):
+                leftovers[sign] = sum(row.count(False) for row in rows)
+        return sorted(leftovers, key=leftovers.__getitem__)
 
 
-def read_rows(text: str, where: str) -> tuple[list[str], list[Row]]:
-    """The names in the header, if there is one, and the rows below it."""
-    if "\0" in text:
-        raise InputError(f"{where} is not text. Save the table as CSV or plain columns.")
-    lines = re.split(r"\r*\n|\r", _SPREADSHEET_ERROR.sub("NaN", text.rstrip("\x1a")))
-    bare = [plain(_COMMENT.sub("", line)) for line in lines]
-    numeric = [line for line in bare if re.match(r"[ \"';,|]*[-+]?[.,]?\d", line)]
-    separator = _separator(numeric[len(numeric) // 2 :])
-    rows = [Row(number, _cells(line, separator)) for number, line in enumerate(bare, 1)]
-    rows = [row for row in rows if row.cells]
-    data = [row for row in rows if _starts_with_two_numbers(row.cells)]
-    if not data:
-        raise InputError(f"{where} has no rows of two numbers. Give x and the value on each line.")
-    ((width, _),) = Counter(len(row.cells) for row in data).most_common(1)
-    rows = [row for row in rows if row.line >= data[0].line or _is_damaged(row.cells, width)]
-    for row in rows:
-        if separator == " " and len(row.cells) != width:
-            raise InputError(
-                f"{where}, line {row.line}: {quoted(lines[row.line - 1].strip())} does not have "
-                f"the {width} columns of the others. Mend it, or put # before it."
-            )
-    above = (_cells(plain(line).lstrip("#%! "), separator) for line in lines[: rows[0].line - 1])
-    header = [[], *(cells for cells in above if len(cells) == width)][-1]
-    margin = min(next(i for i, cell in enumerate(row.cells) if cell) for row in rows)
-    return header[margin:], [Row(row.line, row.cells[margin:]) for row in rows]
+@dataclass(frozen=True)
+class Grid:
+    """The rows of a text, as one separator splits them."""
+
+    text: Text
+    separator: str
+    rows: list[Row]
+    numeric: list[int]  # the columns that mostly hold numbers
+    margin: int  # how many empty columns on the left were taken off
+
+    @cached_property
+    def widths(self) -> Counter[int]:
+        return Counter(len(row.cells) for row in self.rows)
+
+    @property
+    def width(self) -> int:
+        """The number of cells that most rows have."""
+        return self.widths.most_common(1)[0][0]
+
+    @cached_property
+    def headers(self) -> list[list[str]]:
+        """The lines above the rows that may name the columns, the nearest first."""
+        found = []
+        for line in reversed(self.text.lines[: self.rows[0].line - 1]):
+            line = line.lstrip("#%! ")
+            splits = [_cells(line, self.separator)[self.margin :]]
+            if self.separator in (BLANKS, TAB) and not self._has_gaps:
+                splits += [gap.split(line.strip()) for gap in _GAPS_IN_A_HEADER]
+            found += [[*map(plain, names)] for names in splits if self._fit(names)]
+        return found
+
+    @cached_property
+    def _has_gaps(self) -> bool:
+        return not all(all(row.cells) for row in self.rows)
+
+    def _fit(self, names: list[str]) -> bool:
+        # Where a cell can be empty, a header may also name columns that are.
+        is_wider = self.separator != BLANKS and len(names) > self.width
+        return (len(names) == self.width or is_wider) and bool(re.search(r"\w", "".join(names)))
+
+    def check_widths(self) -> None:
+        """Refuses a row split by blanks that has lost or gained a cell, other than a remark."""
+        if self.separator != BLANKS or len(self.widths) == 1:
+            return
+        width, end = self.width, self.numeric[-1] + 1
+        for row in self.rows:
+            if len(row.cells) != width and not (
+                all(is_like_a_number(row.cell(column)) for column in self.numeric)
+                and (len(row.cells) == end or _WORD.fullmatch(row.cells[end]))
+            ):
+                raise InputError(
+                    f"{self.text.at(row)} does not have the {width} columns of the others, and "
+                    "blanks do not show which is which. Mend it, with - for an empty cell, or put "
+                    "# before it."
+                )
 
 
-def read_column(rows: list[Row], column: int, where: str) -> list[float]:
-    cells = [row.cells[column] if column < len(row.cells) else "" for row in rows]
-    commas = [(row, cell) for row, cell in zip(rows, cells, strict=True) if "," in cell]
-    are_thousands = all(re.fullmatch(r"[-+]?[1-9]\d{0,2},\d{3}", cell) for _, cell in commas)
-    if commas and ("." in "".join(cells) or (are_thousands and len(commas) < len(cells))):
+def read_grid(text: Text, separator: str, thousands: str | None = None) -> Grid:
+    """Titles and headers are left out. A `thousands` that is the separator too joins its groups."""
+    lines = text.bare
+    if thousands == separator:
+        groups = re.compile(rf"(?<![^\s{separator}]){split_number(separator)}")
+        lines = [groups.sub(lambda m: m[0].replace(separator, ""), line) for line in lines]
+    cells = (_cells(line, separator) for line in lines)
+    rows = [Row(number, row) for number, row in enumerate(cells, 1) if row]
+    sample = _sample(rows[len(rows) // 2 :])
+    numeric, wordy = _kinds_of_columns(sample)
+    first = next((i for i, row in enumerate(rows) if _starts_with_two_numbers(row, wordy)), None)
+    if first is None or not numeric:
         raise InputError(
-            f"{where}, line {commas[0][0].line}: the comma in {quoted(commas[0][1])} may mark "
-            "decimals or thousands. Use one decimal sign, and nothing between thousands."
+            f"{text.where} has no rows of two numbers. Give x and the value on each line."
         )
-    numbers = []
-    for row, cell in zip(rows, cells, strict=True):
-        if not (match := _NUMBER.fullmatch(cell.replace(",", "."))):
-            raise InputError(
-                f"{where}, line {row.line}: {quoted(cell) if cell else 'an empty cell'} in column "
-                f"{column + 1} is not a finite number. Mend the row, or put # before it."
-            )
-        numbers.append(float(f"{match[1]}e{match[2] or match[3] or 0}"))
-    return numbers
+    ((width, _),) = Counter(len(row.cells) for row in rows[first:]).most_common(1)
+    rows = [row for row in rows[:first] if _is_damaged(row, width, numeric[0])] + rows[first:]
+    margin = next(i for i in range(len(rows[0].cells)) if any(row.cell(i) for row in rows))
+    if margin:
+        rows = [Row(row.line, row.cells[margin:]) for row in rows]
+    return Grid(text, separator, rows, [column - margin for column in numeric], margin)
 
 
-def _separator(lines: list[str]) -> str:
-    """The sign between columns; a space for any blanks. A comma is one only if nothing else is."""
-    lines = [re.sub(r'"[^"]*"', "0", line) for line in lines]
+def split_number(separator: str) -> str:
+    """A pattern for a number whose thousands are marked by the sign between the columns."""
+    return rf"[-+]?[1-9]\d{{0,2}}(?:{separator}\d{{3}})+(?!\d)"
 
-    def most(pattern: str) -> bool:
-        return 2 * sum(bool(re.search(pattern, line)) for line in lines) > len(lines)
 
-    for sign in ";|":
-        if most(re.escape(sign)):
-            return sign
-    has_decimal_commas = most(" ") and not most(r", | ,|,\S*,|\.\d*,|,\d*\.")
-    return "," if most(",") and not has_decimal_commas else " "
+def _sample(items: list[_Item]) -> list[_Item]:
+    return items[:: len(items) // SAMPLE + 1]
 
 
 def _cells(line: str, separator: str) -> list[str]:
-    outside_quotes = r'(?=(?:[^"]*"[^"]*")*[^"]*$)' if 0 < line.count('"') < 1000 else ""
-    cells = [cell.strip(" \"'") for cell in re.split(re.escape(separator) + outside_quotes, line)]
+    if 0 < line.count('"') < 1000:
+        sign = r"\s" if separator == BLANKS else re.escape(separator)
+        parts = re.split(sign + r'(?=(?:[^"]*"[^"]*")*[^"]*$)', line)
+    else:
+        parts = line.split(None if separator == BLANKS else separator)
+    cells = [part.strip(" \t\f\v\"'") for part in parts if part or separator != BLANKS]
     while cells and not cells[-1]:
         cells.pop()
     return cells
 
 
-def _starts_with_two_numbers(cells: list[str]) -> bool:
-    first_two = [cell for cell in cells if cell][:2]
-    return len(first_two) == 2 and all(map(_LIKE_A_NUMBER.fullmatch, first_two))
+def _kinds_of_columns(rows: list[Row]) -> tuple[list[int], set[int]]:
+    """The columns in which most of the rows hold a number, and those in which most hold text."""
+    counts = Counter(
+        (column, is_like_a_number(cell))
+        for row in rows
+        for column, cell in enumerate(row.cells)
+        if cell
+    )
+    numeric = [i for (i, is_number), n in counts.items() if is_number and 2 * n >= len(rows)]
+    wordy = {i for (i, is_number), n in counts.items() if not is_number and 2 * n > len(rows)}
+    return sorted(numeric), wordy
 
 
-def _is_damaged(cells: list[str], width: int) -> bool:
-    """Whether a line above the data is rather a row than a title or a header."""
-    decimals = [cell for cell in cells if re.fullmatch(r"[-+]?\d*[.,]\d+([eEdD][-+]?\d+)?", cell)]
-    return bool(decimals) and len(cells) < width + len(decimals)
+def _starts_with_two_numbers(row: Row, wordy: set[int]) -> bool:
+    first_two = [cell for i, cell in enumerate(row.cells) if cell and i not in wordy][:2]
+    return len(first_two) == 2 and all(map(is_like_a_number, first_two))
+
+
+def _is_damaged(row: Row, width: int, first_numeric: int) -> bool:
+    """Whether a line above the first sound row is rather a row than a title or a header."""
+    start = row.cell(first_numeric)
+    if _WORD.fullmatch(start) and not is_like_a_number(start):
+        return False  # a label, as in "mass 6.856"
+    decimals = sum(bool(_DECIMAL.fullmatch(cell)) for cell in row.cells)
+    is_full = len(row.cells) == width and is_like_a_number(start)
+    return (decimals > 0 and len(row.cells) < width + decimals) or (
+        is_full and sum(map(is_like_a_number, row.cells)) >= 2
+    )

@@ -1,0 +1,100 @@
+"""Files that read without a fault, but may well not mean what was read.
+
+Each check refuses such a file, and names the key that settles it.
+"""
+
+import re
+from itertools import pairwise
+
+import numpy as np
+
+from finco_mpi.arrays import Reals
+from finco_mpi.errors import InputError
+from finco_mpi.runfile.table_numbers import Row, value_of
+from finco_mpi.runfile.table_text import BLANKS, Grid, read_grid, split_number
+
+_NAME_OF_X = re.compile(r"(?:[rxzqt]|theta|phi|angle|time|dist[a-z]*)(?![a-z])", re.I)
+FARTHEST = 1.5  # of the span of its three neighbours: a row further from them is a stranger
+
+
+def check_split_thousands(grid: Grid, columns: list[int]) -> None:
+    """Refuses 92 415 or 92,415 as two cells, if every row is equally wide with it as one."""
+    sign = grid.separator
+    if sign not in (BLANKS, ",") or any(len(names) == max(grid.widths) for names in grid.headers):
+        return
+    # The first cell is let off, since it may count the rows.
+    split = re.compile(rf"[^\s{sign}][\s{sign}]+({split_number(sign)})")
+    matches = ((row, split.search(grid.text.bare[row.line - 1])) for row in grid.rows)
+    row, match = next(((row, match) for row, match in matches if match), (None, None))
+    if not row or not match or len(row.cells) < 3:
+        return
+    try:
+        joined = read_grid(grid.text, sign, sign)
+    except InputError:
+        return
+    if len(joined.widths) == 1 and joined.width > max(columns):
+        pairs = zip(grid.rows, joined.rows, strict=False)
+        if any(a.cell(column) != b.cell(column) for a, b in pairs for column in columns):
+            raise InputError(
+                f"{grid.text.where}, line {row.line}: '{match[1]}' may be one number with its "
+                f'thousands marked, or several. Add thousands = "{sign}" to the table\'s keys, '
+                'or thousands = "none" if they are columns.'
+            )
+
+
+def check_first_row(grid: Grid, columns: list[int]) -> None:
+    """Refuses a line of whole numbers that may be a header, such as 0,1 or a count of the rows."""
+    first, *rest = grid.rows
+    cells = [cell for cell in first.cells if cell]
+    if len(rest) < 3 or not all(cell.isdecimal() and len(cell) < 10 for cell in cells):
+        return
+    numbers = [*map(int, cells)]
+    points = np.array([_numbers(grid.rows, column) for column in columns])
+    x = points[0]
+    is_suspect = (
+        len(rest) in numbers
+        or (numbers[0] <= 1 and all(b == a + 1 for a, b in pairwise(numbers)))
+        or (is_sorted(x[1:].tolist()) and not is_sorted(x.tolist()))
+    )
+    if is_suspect and not _lies_on_curve(points[:, 0], points[:, 1:]):
+        raise InputError(
+            f"{grid.text.at(first)} may be a header or a count, and not a row. Add skip = "
+            f"{first.line} to the table's keys to leave it out, or skip = {first.line - 1} to "
+            "keep it."
+        )
+
+
+def _lies_on_curve(point: Reals, others: Reals) -> bool:
+    """Whether a parabola through its nearest neighbours in x foretells a point's value."""
+    (x1, x2, x3), (v1, v2, v3) = others[:, np.argsort(abs(others[0] - point[0]))[:3]]
+    with np.errstate(all="ignore"):
+        slope = (v2 - v1) / (x2 - x1)
+        linear = slope * (point[0] - x1)
+        bend = ((v3 - v2) / (x3 - x2) - slope) / (x3 - x1) * (point[0] - x1) * (point[0] - x2)
+        miss = abs(v1 + linear + bend - point[1])
+    is_near = 0 < abs(point[0] - x1) <= FARTHEST * np.ptp([x1, x2, x3])
+    return bool(is_near and miss <= abs(bend) + abs(linear) / 2 + 1e-2 * abs(v1))
+
+
+def may_count_rows(grid: Grid) -> bool:
+    """Whether the first of three or more columns may be an index, with x in the second."""
+    if max(grid.widths) < 3 or any((value_of(row.cells[0]) or 0) % 1 for row in grid.rows):
+        return False
+    first, second = (np.diff(_numbers(grid.rows, column)) for column in (0, 1))
+    if set(first) == {1} and all(row.cells[0].isdecimal() for row in grid.rows):
+        return True
+    names = [names[0] for names in grid.headers]
+    if np.isnan(first).any() or len(first) < 2 or any(map(_NAME_OF_X.match, names)):
+        return False
+    # A column that falls unevenly is rather a repulsive curve than a distance.
+    falls_evenly = second[0] < 0 and np.allclose(second, second[0], rtol=1e-2, atol=0)
+    return bool("" in names[:1] or np.all(second > 0) or falls_evenly)
+
+
+def is_sorted(numbers: list[float]) -> bool:
+    return numbers in (sorted(numbers), sorted(numbers, reverse=True))
+
+
+def _numbers(rows: list[Row], column: int) -> Reals:
+    """A column with NaN for whatever is no plain number."""
+    return np.array([value_of(row.cell(column)) for row in rows], float)

@@ -1,0 +1,96 @@
+"""Numbers in the cells of a table, with either decimal sign and perhaps marks between thousands."""
+
+import re
+from collections.abc import Iterable, Sequence
+from typing import NamedTuple
+
+from finco_mpi.errors import InputError
+from finco_mpi.symbolic.spelling import quoted
+
+THOUSANDS = (",", ".", " ", "'", "none")  # the values of the key
+
+# Fortran drops the E from an exponent of three digits.
+_NUMBER = re.compile(r"([-+]?(?:\d+\.?\d*|\.\d+))(?:[eEdD]([-+]?\d+)|([-+]\d{3}))?", re.ASCII)
+_GROUPED = re.compile(r"[-+]?[1-9]\d{0,2}([., '])\d{3}(?:\1\d{3})*(?:(?!\1)[.,]\d*)?")
+_EITHER_WAY = re.compile(r"[-+]?[1-9]\d{0,2}[.,]\d{3}")
+_LIKE_A_NUMBER = re.compile(
+    r"[-+]?(?:(?:\d{1,3}(?:[ ']\d{3})+(?:[.,]\d*)?|[.,]?\d[\d.,]*(?<!,)(?:[ed][-+]?\d+|[-+]\d+)?)"
+    r"|nan|inf|infinity)",
+    re.I,
+)
+
+
+class Row(NamedTuple):
+    line: int  # counted from 1
+    cells: list[str]
+
+    def cell(self, column: int) -> str:
+        return self.cells[column] if column < len(self.cells) else ""
+
+
+def is_like_a_number(cell: str) -> bool:
+    """Whether a cell is meant as a number, although it may not be a valid one."""
+    return _LIKE_A_NUMBER.fullmatch(cell) is not None
+
+
+def value_of(cell: str) -> float | None:
+    """The number in a cell that has nothing between its thousands, or None if there is none."""
+    match = _NUMBER.fullmatch(cell.replace(",", "."))
+    return float(f"{match[1]}e{match[2] or match[3] or 0}") if match else None
+
+
+def read_column(rows: Sequence[Row], column: int, thousands: str | None, where: str) -> list[float]:
+    """The numbers in a column, counted from 0. `thousands` is the user's key, if it is given."""
+    typed = [row.cell(column) for row in rows]
+    mark = thousands or _proven_thousands(typed)
+    cells = typed if mark in (None, "none") else [_ungrouped(cell, mark) for cell in typed]
+    numbers = []
+    for row, cell in zip(rows, cells, strict=True):
+        number = None if mark and mark in cell else value_of(cell)
+        if number is None:
+            raise InputError(
+                f"{where}, line {row.line}: "
+                f"{quoted(row.cell(column)) if cell else 'an empty cell'} in column "
+                f"{column + 1} is not a finite number. Mend the row, or put # before it."
+            )
+        numbers.append(number)
+    if thousands is None and (sign := _doubtful_sign(cells, rows)):
+        row, cell = next(pair for pair in zip(rows, cells, strict=True) if sign in pair[1])
+        name = "comma" if sign == "," else "point"
+        raise InputError(
+            f"{where}, line {row.line}: the {name} in {quoted(cell)} may mark decimals or "
+            f'thousands. Add thousands = "{sign}" to the table\'s keys, or thousands = "none" '
+            "if it marks decimals."
+        )
+    return numbers
+
+
+def _proven_thousands(cells: list[str]) -> str | None:
+    """The mark between thousands, if a cell such as 1,234.5 or 92 415 allows no other reading."""
+    grouped = filter(None, map(_GROUPED.fullmatch, cells))
+    return next((match[1] for match in grouped if not _EITHER_WAY.fullmatch(match[0])), None)
+
+
+def _ungrouped(cell: str, mark: str | None) -> str:
+    match = _GROUPED.fullmatch(cell)
+    return cell.replace(match[1], "") if match and match[1] == mark else cell
+
+
+def _doubtful_sign(cells: list[str], rows: Sequence[Row]) -> str | None:
+    """The point or comma of a column, if neither its cells nor the others show what it marks."""
+    text = "".join(cells)
+    signs = {sign for sign in ".," if sign in text}
+    if len(signs) == 2:
+        return "." if _decimal_signs(cells) == {","} else ","
+    if not signs or any(_decimal_signs([cell]) for cell in cells):
+        return None
+    elsewhere = _decimal_signs(cell for row in rows for cell in row.cells)
+    usual = "," if elsewhere == {","} else "."
+    return None if usual in signs else signs.pop()
+
+
+def _decimal_signs(cells: Iterable[str]) -> set[str]:
+    """The signs that surely mark decimals in some of the cells, as the comma in 0,850 does."""
+    sure = (cell for cell in cells if not _EITHER_WAY.fullmatch(cell))
+    text = "".join(cell for cell in sure if _NUMBER.fullmatch(cell.replace(",", ".")))
+    return {sign for sign in ".," if sign in text}
