@@ -42,7 +42,8 @@ def plot_means(result: Result, display: Display) -> Figure:
         middle = np.mean(values) / unit.size
         axes.update_datalim([(0, middle * (1 + side * NARROWEST)) for side in (-1, 1)], False)
         axes.ticklabel_format(axis="y", useOffset=False)
-        axes.set_ylabel(name if name == "norm" else style.labelled(name, unit))
+        labels = {"norm": name, "position": style.length_label(name, result, display)}
+        axes.set_ylabel(labels.get(name, style.labelled(name, unit)))
     return _finished(figure, result)
 
 

@@ -37,7 +37,10 @@ class Profiles:
         name = frames.first_held(result, *([name] if name else ["psi", "density", "projection"]))
         unit, power = display.length, 1 if name == "density" else 2
         symbol = "density" if name == "density" else f"$|{SYMBOLS[name]}(x,t)|^2$"
-        labels = style.position_label(result, display), style.labelled(symbol, unit, -1)
+        labels = (
+            style.position_label(result, display),
+            style.length_label(symbol, result, display, -1),
+        )
         axis = result.x / unit.size
         return cls(result, display, name, axis, *labels, lambda a: abs(a) ** power * unit.size)
 

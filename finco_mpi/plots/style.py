@@ -28,9 +28,20 @@ def labelled(symbol: str, unit: Unit, power: float = 1) -> str:
     return f"{symbol} ({re.sub('(?i)angstroms?', 'Å', text)})"
 
 
+def length_label(symbol: str, result: Result, display: Display, power: float = 1) -> str:
+    """The label of a power of the first coordinate, which has no unit if it is a pure number."""
+    is_pure = _first_coordinate(result) in result.settings["system"].get("dimensionless", [])
+    has_unit = display.length.name or not is_pure
+    return labelled(symbol, display.length, power) if has_unit else symbol
+
+
 def position_label(result: Result, display: Display) -> str:
-    name = result.settings["system"].get("coordinates", ["x"])[0]
-    return labelled(f"${name}$" if len(name) == 1 else name, display.length)
+    name = _first_coordinate(result)
+    return length_label(f"${name}$" if len(name) == 1 else name, result, display)
+
+
+def _first_coordinate(result: Result) -> str:
+    return str(result.settings["system"].get("coordinates", ["x"])[0])
 
 
 def time_label(result: Result, row: int, display: Display | None = None) -> str:

@@ -8,7 +8,16 @@ _RANGE = ("min", "max", "points", "step")
 #: The keys of each table. Those of system.parameters and system.tables are the user's own.
 KEYS: dict[str, tuple[str, ...]] = {
     "": ("system", "initial", "output", "method", "sampling", "reference"),
-    "system": ("potential", "parameters", "mass", "domain", "coordinates", "tables", "hbar"),
+    "system": (
+        "potential",
+        "parameters",
+        "mass",
+        "domain",
+        "coordinates",
+        "dimensionless",
+        "tables",
+        "hbar",
+    ),
     "system.domain": ("min", "max"),
     "system.tables.*": (
         "file",

@@ -96,6 +96,7 @@ def _system(system: System) -> dict[str, Any]:
         "domain": _ends(system.domain),
         **_if_set(
             coordinates=system.coordinates != ("x",) and system.coordinates,
+            dimensionless=[name for name in system.coordinates if name in system.angles],
             tables={name: table_keys(table) for name, table in system.tables.items()},
         ),
     }

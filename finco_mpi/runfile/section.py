@@ -213,7 +213,7 @@ def checked_quantity(given: object, key: str, scope: Scope | None) -> Quantity:
         if isinstance(given, str):
             quantity = (scope or Scope({}, ())).constants(given, key)
         else:
-            quantity = Quantity(float(given), getattr(given, "dimension", None))
+            quantity = given if isinstance(given, Quantity) else Quantity(float(given))
     except OverflowError:
         quantity = Quantity(inf)
     if isinstance(quantity, list):

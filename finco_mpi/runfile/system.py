@@ -2,6 +2,7 @@
 
 import re
 from collections import Counter
+from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -43,7 +44,11 @@ def read_system(keys: Section, starts: Section, folder: Path) -> tuple[System, f
         parameters["hbar"] = hbar
     masses = _early(keys, "mass", parameters).each("mass", sizes, 1.0)
     places = _early(starts, "q0", parameters).each("q0", sizes, 0.0)
-    kinds = [_kind(mass, place) for mass, place in zip(masses, places, strict=True)]
+    declared = _declared_dimensionless(keys, coordinates)
+    kinds = [
+        _kind(mass, place, name in declared)
+        for name, mass, place in zip(coordinates, masses, places, strict=True)
+    ]
     first, *others = (
         mass.positive("mass", INERTIA * kind**-2) / hbar
         for mass, kind in zip(masses, kinds, strict=True)
@@ -57,7 +62,10 @@ def read_system(keys: Section, starts: Section, folder: Path) -> tuple[System, f
         tables=tables,
         angles=tuple(name for name, kind in zip(coordinates, kinds, strict=True) if kind == NUMBER),
     )
-    system = with_conversions(system)
+    try:
+        system = with_conversions(system)
+    except InputError as error:
+        raise InputError(f"{error}{_advice_on_kinds(system, masses)}") from None
     _check_symmetry(system)
     domain = keys.within(system.scope).section("domain").interval(kinds[0], open_ended=True)
     if domain != system.domain or hbar != 1:
@@ -117,16 +125,59 @@ def _check_names(
             raise InputError(f"system.{table}: {quoted(name)} {complaint}. Give it another name.")
 
 
-def _kind(mass: Section, place: Section) -> Dimension:
-    """Whether a coordinate is a length, or an angle."""
-    heavy, is_angle = mass.quantity("mass").dimension, place.quantity("q0").dimension == NUMBER
-    if is_angle and heavy == MASS:
+def _declared_dimensionless(keys: Section, coordinates: tuple[str, ...]) -> list[str]:
+    """The coordinates that system.dimensionless names. "y" stands for y[0], y[1] and so on."""
+    if isinstance(keys.get("dimensionless", False), bool):
+        return [*coordinates] if keys.flag("dimensionless") else []
+    declared = []
+    for item in keys.items("dimensionless"):
+        word = plain(str(item.get("dimensionless")))
+        if not (meant := [name for name in coordinates if word in (name, name.partition("[")[0])]):
+            raise item.error(
+                "dimensionless", "is no coordinate. Give a list of their names, or true for all."
+            )
+        declared += meant
+    return declared
+
+
+def _kind(mass: Section, place: Section, is_declared: bool) -> Dimension:
+    """Whether a coordinate is a length, or a pure number like an angle or a mode's q."""
+    heavy, start = mass.quantity("mass"), place.quantity("q0").dimension
+    is_pure = is_declared or start == NUMBER
+    if is_pure and heavy.dimension == MASS:
         raise mass.error(
-            "mass", 'is a mass, and q0 an angle. Give a moment of inertia, like "3 amu angstrom^2".'
+            "mass",
+            "is a mass, and the coordinate an angle or a pure number. Give a moment of inertia, "
+            'like "3 amu angstrom^2", or an inverse energy, like "1/(0.1 eV)".',
         )
-    # A moment of inertia and a time have one dimension, since ħ = 1.
-    is_inertia = heavy == INERTIA and not re.search(r"(\d| )[afpnuμm]?s$", str(mass.get("mass")))
-    return NUMBER if is_inertia or (is_angle and heavy is None) else LENGTH
+    # A moment of inertia, an inverse energy and a time have one dimension, since ħ = 1.
+    is_time = re.search(r"(\d| )[afpnuμm]?s$", str(mass.get("mass")))
+    is_inertia = heavy.nominal == INERTIA and not is_time
+    if is_inertia and start == LENGTH:
+        raise place.error(
+            "q0",
+            "is a length where a pure number is needed, since system.mass is an inverse energy or "
+            'a moment of inertia. Leave out the unit, or give a mass like "1 amu".',
+        )
+    return NUMBER if is_inertia or (is_pure and heavy.dimension is None) else LENGTH
+
+
+def _advice_on_kinds(system: System, masses: list[Section]) -> str:
+    """A sentence for a refused potential that coordinates of the other kind would make right."""
+    pairs = zip(system.coordinates, masses, strict=True)
+    bare = tuple(name for name, mass in pairs if mass.quantity("mass").dimension is None)
+    for angles, advice in (
+        (
+            system.angles + bare,
+            " If the coordinates are pure numbers, add dimensionless = true to [system], or a list "
+            "of those that are.",
+        ),
+        ((), " A coordinate whose mass is an inverse energy or a moment of inertia has no unit."),
+    ):
+        with suppress(InputError):
+            _ = replace(system, angles=angles).matrix
+            return advice
+    return ""
 
 
 def _potential(keys: Section) -> Any:

@@ -96,6 +96,9 @@ class Destination:
 
 
 def _deciding_settings(run: Run) -> dict[str, Any]:
-    """All but the units of display, which change no number."""
+    """All but the units of display and of the coordinates, which change no number."""
     settings = resolved_settings(run)
-    return settings | {"output": settings["output"] | {"units": None}}
+    return settings | {
+        "system": settings["system"] | {"dimensionless": None},
+        "output": settings["output"] | {"units": None},
+    }

@@ -76,7 +76,8 @@ class Scope:
     """Parameters, coordinates and tabulated curves.
 
     A parameter is a number, a formula, or a list of these. Coordinates named y[0], y[1] and so on
-    make the list y. Those among `angles` are pure numbers, and the others lengths.
+    make the list y. Those among `angles` are pure numbers, as the dimensionless coordinates of
+    normal modes are too, and the others are lengths.
     """
 
     def __init__(
@@ -220,6 +221,7 @@ def _constants(value: Value, text: str, key: str) -> Any:
         else Dimension()
         if is_angle
         else None,
+        value.nominal,
     )
 
 

@@ -170,7 +170,7 @@ def switch(argument: Term, start: Term, stop: Term, edge: Term | None = None) ->
 
 def require(term: Term, wanted: Dimension, what: str) -> None:
     if term.with_units and term.dimension and not term.dimension.matches(wanted):
-        names = ", ".join(f"'{name}'" for name, _ in term.with_units)
+        names = ", ".join(f"'{name}'" for name in dict(term.with_units))
         is_light = (term.dimension, wanted) == (LENGTH, ENERGY)
         raise Fault(
             f"has wrong units: {what} is {term.dimension} where {wanted} is needed. "

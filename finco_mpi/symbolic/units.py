@@ -54,10 +54,13 @@ class Quantity(float):
     """A number in atomic units that remembers its dimension. None: whatever is needed."""
 
     dimension: Dimension | None
+    nominal: Dimension | None  # its dimension if the numbers typed in it are pure, as in "1 / w"
 
-    def __new__(cls, value: float, dimension: Dimension | None = None) -> "Quantity":
+    def __new__(
+        cls, value: float, dimension: Dimension | None = None, nominal: Dimension | None = None
+    ) -> "Quantity":
         made = super().__new__(cls, value)
-        made.dimension = dimension
+        made.dimension, made.nominal = dimension, dimension or nominal
         return made
 
 

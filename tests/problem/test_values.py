@@ -9,9 +9,10 @@ from scipy import constants as si
 import finco_mpi
 from finco_mpi.errors import InputError
 from finco_mpi.runfile import make_run, parse_run, resolved_settings
+from finco_mpi.symbolic.units import LENGTH, NUMBER
 
 HARTREE, BOHR, JIFFY = (si.value(f"atomic unit of {name}") for name in ("energy", "length", "time"))
-AMU = si.m_u / si.m_e
+AMU, EV = si.m_u / si.m_e, si.eV / HARTREE
 TEXT = """
 [system]
 potential = "k * x^2 / 2"
@@ -35,6 +36,17 @@ gamma = [3, "w / 2"]
 times = [1]
 projector = { q0 = 0.5, sigma = 1 }
 """
+MODE = """
+[system]
+potential = "w*x^2/2 + k*x"
+parameters = { w = "0.074 eV", k = "0.1 eV" }
+mass = "1/w"
+[initial]
+q0 = 0
+gamma = 0.5
+[output]
+times = ["10 fs", "25 fs"]
+"""
 
 
 def changed(*overrides, text=TEXT):
@@ -43,6 +55,7 @@ def changed(*overrides, text=TEXT):
     assert again.system.matrix == run.system.matrix
     assert resolved_settings(again) == resolved_settings(run)
     assert again.output.units == run.output.units
+    assert again.system.dimensions == run.system.dimensions
     return run
 
 
@@ -112,6 +125,74 @@ def test_an_angle_with_a_moment_of_inertia():
     assert run.output.period == pytest.approx(2 * pi * (inertia / (9 * barrier)) ** 0.5)
     assert run.initial.position_spread == pytest.approx(pi / 36)
     assert run.output.x / run.output.units.length.size == pytest.approx(np.arange(121))
+
+
+@pytest.mark.parametrize(
+    "overrides",
+    [
+        [],
+        ["system.mass=1/(0.074 eV)"],
+        ["system.parameters.B=w/2", "system.mass=1/(2*B)"],
+        ["system.parameters.m=1/w", "system.mass=m"],
+        [f"system.mass={1 / (0.074 * EV)}", "system.dimensionless=true"],
+        ["initial={q0=0.2, p0=1, sigma=0.7}", "output.x={min=-6, max=4, step=0.1}"],
+        ["system.potential=[['w*x^2/2 + k*x', 'k*x'], ['k*x', 'w*(x^2/2 + 3) - k*x']]"],
+    ],
+)
+def test_a_dimensionless_mode(overrides):
+    run = changed(*overrides, text=MODE)
+    assert run.system.dimensions == [NUMBER]
+    assert run.output.period == pytest.approx(2 * pi / (0.074 * EV))
+    assert run.system.matrix[0][0](2.0) == pytest.approx((2 * 0.074 + 2 * 0.1) * EV)
+
+
+@pytest.mark.parametrize(
+    "masses",
+    [["system.mass=['2 amu', '1/w']"], ["system.mass=['2 amu', 300]", "system.dimensionless=q"]],
+)
+def test_dimensionless_modes_beside_a_length(masses):
+    run = changed(
+        "system.coordinates=['r', 'q[0:2]']",
+        "system.potential=f * r^2 + sum(w * q^2 / 2 + k * q)",
+        "system.parameters={w=['0.1 eV', '800 cm^-1'], k='[0.2, 0] eV', f='1 eV/bohr^2'}",
+        "initial.q0=['0.1 angstrom', 0]",
+        *masses,
+        text=MODE,
+    )
+    assert run.system.dimensions == [LENGTH, NUMBER, NUMBER]
+    assert run.system.potential.evaluate({"x": 1.0, "y1": 2.0, "y2": 0.0}) == pytest.approx(
+        1.6 * EV
+    )
+
+
+@pytest.mark.parametrize(
+    ("override", "message"),
+    [
+        ("system.mass=3 fs", "mass: .*a time where a mass"),
+        ("system={potential='x^2', mass='3 fs', dimensionless=true}", "mass: .*a time where"),
+        ("system.mass=2 amu", "wrong units.*parameters.$"),
+        ("system.mass=367.7", "wrong units.*dimensionless = true"),
+        ("system.parameters.k=0.1 eV/angstrom", "wrong units.*inverse energy"),
+        ("system.parameters.k=0.1 fs", "wrong units.*parameters.$"),
+        ("initial.q0=0.1 angstrom", "q0: .*system.mass is an inverse energy"),
+        ("initial.sigma=0.1 angstrom", "sigma: .*a length where a pure number"),
+        ("system.dimensionless=['y']", "dimensionless: 'y' is no coordinate"),
+    ],
+)
+def test_slips_of_units_around_a_dimensionless_mode(override, message):
+    with pytest.raises(InputError, match=message):
+        parse_run(MODE, [override])
+
+
+def test_a_dimensionless_mode_from_file_to_picture(tmp_path):
+    with finco_mpi.run(
+        parse_run(MODE, ["method.name=split-operator"]), tmp_path / "a.h5"
+    ) as result:
+        density, phase = abs(result.psi[:]) ** 2, 0.074 * EV * result.t
+        mean = density @ result.x / density.sum(axis=1)
+        assert mean == pytest.approx(0.1 / 0.074 * (np.cos(phase) - 1), abs=1e-3)
+        assert result.problem.system.dimensions == [NUMBER]
+        assert finco_mpi.plot_density(result).axes[-1].get_xlabel() == "$x$"
 
 
 @pytest.mark.parametrize(
