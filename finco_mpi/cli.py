@@ -43,7 +43,7 @@ def finco() -> None:
     "--walltime",
     type=seconds,
     metavar="TIME",
-    help="Save and stop before this time is up: 90s, 15m, 2h or 1-12:00:00.",
+    help="Save and stop before this time is up: 90s, 15m, 2h, or SLURM's 12:00:00 or 1-12.",
 )
 @click.option(
     "--checkpoint-interval",

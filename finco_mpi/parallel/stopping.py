@@ -150,16 +150,18 @@ def working_seconds(walltime: float) -> float:
 
 
 def seconds(duration: str | float) -> float:
-    """Seconds from 90, 90s, 15m, 2h, 1d, or SLURM's M:S, H:M:S and D-H:M:S."""
+    """Seconds from 90, 90s, 15m, 2h, 1d, or SLURM's M:S, H:M:S, D-H, D-H:M and D-H:M:S."""
     if isinstance(duration, Real) and float(duration) >= 0:
         return float(duration)
     text = str(duration).strip()
     if match := re.fullmatch(r"(\d+\.?\d*) ?([smhd]?)", text):
         return float(match[1]) * {"": 1, "s": 1, "m": 60, "h": 3600, "d": 86400}[match[2]]
-    if match := re.fullmatch(r"(?:(?:(\d+)-)?(\d+):)?(\d+):([0-5]?\d)", text):
+    # After days the fields count from hours down, and otherwise from seconds up.
+    with_days = re.fullmatch(r"(\d+)-(\d+)(?::(\d+)(?::([0-5]?\d))?)?", text)
+    if match := with_days or re.fullmatch(r"()(?:(\d+):)?(\d+):([0-5]?\d)", text):
         days, hours, minutes, rest = (int(part or 0) for part in match.groups())
         return float(((days * 24 + hours) * 60 + minutes) * 60 + rest)
-    raise ValueError(f"{text!r} is not a duration such as 90s, 15m, 2h or 1-12:00:00")
+    raise ValueError(f"{text!r} is not a duration such as 90s, 15m, 2h, 12:00:00 or 1-12")
 
 
 def _is_main_thread() -> bool:

@@ -133,6 +133,8 @@ def test_doctor_notices_a_damaged_kernel(well, tmp_path):
 def test_durations():
     given = ["90", "1.5s", "15m", "2h", "1d", "05:30", "2:00:01", "1-12:00:00"]
     assert [seconds(text) for text in given] == [90, 1.5, 900, 7200, 86400, 330, 7201, 129600]
-    for text in ("", "-5", "nan", "1:99", "1-12"):
+    hours = [seconds(text) / 3600 for text in ("1-12", "2-00:00", "0-1:30", "0-0:0:36")]
+    assert hours == [36, 48, 1.5, 0.01]
+    for text in ("", "-5", "nan", "1:99", "1-", "1-2:3:4:5"):
         with pytest.raises(ValueError, match="not a duration"):
             seconds(text)
