@@ -11,9 +11,11 @@ from finco_mpi.problem.orbit import turning_points
 from finco_mpi.problem.scan import distances
 from finco_mpi.problem.singularities import DOMAIN_REMEDY, singular_points
 from finco_mpi.problem.system import System
-from finco_mpi.symbolic.expression import X
+from finco_mpi.symbolic.expression import Expression, X
+from finco_mpi.symbolic.formula import NO_ABSORBER, has_imaginary_unit
 
 _SPREADS = 4.0  # how far from its centre a packet counts as present
+_LATER = (0.37, 41.3)  # arbitrary times, which catch an imaginary term that vanishes at t = 0
 
 
 def check_potential(initial: InitialState) -> None:
@@ -21,6 +23,8 @@ def check_potential(initial: InitialState) -> None:
     whole, system = initial.system, initial.own_system
     centre, spread = initial.position, initial.position_spread
     ends = (centre - _SPREADS * spread, centre + _SPREADS * spread)
+    for entry in (entry for row in whole.matrix for entry in row if has_imaginary_unit(entry)):
+        _check_no_absorber(entry, initial)
     for row in whole.frozen_at(initial.positions[1:]).matrix:
         for entry in row:
             _check_between(replace(system, formula=entry), initial, *ends, must_be_finite=True)
@@ -33,6 +37,26 @@ def check_potential(initial: InitialState) -> None:
     _check_between(
         system, initial, max(left - margin, centre - reach), min(right + margin, centre + reach)
     )
+
+
+def _check_no_absorber(entry: Expression, initial: InitialState) -> None:
+    """Refuses an imaginary part along any coordinate, however far from the packet it lies."""
+    system = initial.system
+    centre = dict(zip(system.variables, initial.positions, strict=True))
+    steps = initial.position_spread * np.geomspace(1e-2, 1e5, 4000)
+    for name, coordinate in zip(system.variables, system.coordinates, strict=True):
+        places = centre[name] + np.append(steps, -steps)
+        if name == "x":
+            places = places[(system.domain[0] < places) & (places < system.domain[1])]
+        for t in (0.0, *_LATER):
+            values = entry.substitute({**centre, "t": t, name: X})(places)
+            # Terms that cancel, as in exp(ix) + exp(-ix), leave rounding errors.
+            floor = np.median(abs(values[: len(steps) // 3]))
+            if (imaginary := abs(values.imag) > 1e-8 * (abs(values.real) + floor)).any():
+                place = _nearest(places[imaginary], centre[name])
+                raise InputError(
+                    f"system.potential is complex at {coordinate} = {place:.6g}. {NO_ABSORBER}"
+                )
 
 
 def _check_along(initial: InitialState, name: str, places: Reals) -> None:
@@ -78,14 +102,13 @@ def _check_between(
             f"system.potential is not a finite real number at x = {place:.6g} and t = 0, "
             f"where the packet starts. Check the formula and [initial]. {DOMAIN_REMEDY}"
         )
-    # Arbitrary later times catch an imaginary term that vanishes at t = 0.
-    later = (0.37, 41.3) if system.is_driven else ()
+    later = _LATER if system.is_driven else ()
     for values in (system.potential(x[finite], t) for t in (0.0, *later)):
         imaginary = abs(values.imag) > 1e-10 * (abs(values.real) + np.median(abs(values.real)))
         if imaginary.any():
             raise InputError(
                 f"system.potential is complex at x = {_nearest(x[finite][imaginary], centre):.6g}."
-                " Give a real potential; look for 1j, or a root or log of a negative number."
+                " Give a real potential; look for a root or log of a negative number."
             )
 
 

@@ -52,6 +52,8 @@ def _parameter(given: Any, key: str, others: dict[str, None]) -> Any:
                 "warning: %s: '%s' is read as a unit. For the parameter write *.", key, word
             )
     elif isinstance(given, str):
+        if "D" in others and re.fullmatch(r"[-+]?[\d.]+([eE][-+]?\d+)? D", plain(given)):
+            log.warning("warning: %s: 'D' is read as the parameter. For the unit write debye.", key)
         if any(parameter_for(word, others) for word in names_in(given, key)):
             return given
         try:

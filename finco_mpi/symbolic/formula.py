@@ -30,6 +30,10 @@ Curve = Callable[[Expression], Expression]
 _CONSTANTS: dict[str, Value] = dict.fromkeys(("pi", "π", "Pi", "PI", "M_PI"), known(pi))
 _CONSTANTS |= dict.fromkeys(("hbar", "ħ"), known(1))
 _IMAGINARY: dict[str, Value] = dict.fromkeys("iI", known(1j))
+NO_ABSORBER = (
+    "The potential must be real, so leave out an absorber such as - i * W: the grid method has its "
+    "own absorbers, and trajectories need none."
+)
 
 
 def _elementary(name: str) -> Callable[[Value], Value]:
@@ -146,8 +150,14 @@ class Scope:
     def _remedy(self, word: str, key: str) -> str:
         if word in UNITS and len(word) > 1:
             return f'A unit goes in system.parameters, like a = "2 {word}".'
+        remedy = ""
         if word in "ijkn" and any(isinstance(value, list) for value in self._values.values()):
-            return f"Define it, or write a sum like sum(c[{word}] for {word} in range(3))."
+            remedy = f"Define it, or write a sum like sum(c[{word}] for {word} in range(3))."
+        is_imaginary = word in ("i", "I", "j", "im") or (word[0] == "i" and word[1:] in self._known)
+        if is_imaginary and key.endswith("potential"):
+            remedy = f"{remedy or 'Define it in system.parameters.'} {NO_ABSORBER}"
+        if remedy:
+            return remedy
         if match := closest(word, [*self._known, "pi"]):
             return f"Did you mean '{match}'? If not, define it in system.parameters."
         if key not in ("system.potential", "initial.psi") and (unit := closest(word, UNITS)):
@@ -164,7 +174,8 @@ class Scope:
         try:
             terms.require(term, ENERGY, "it")
         except Fault as fault:
-            raise InputError(f"{key}: the formula {fault}") from None
+            advice = f" {NO_ABSORBER}" * has_imaginary_unit(term.value)
+            raise InputError(f"{key}: the formula {fault}{advice}") from None
         return term.value
 
     def wavefunction(self, text: str) -> Expression:
@@ -183,6 +194,11 @@ class Scope:
             if plain is None
             else plain
         )
+
+
+def has_imaginary_unit(expression: Expression) -> bool:
+    """Whether some constant in an expression is not real. Its values may be real all the same."""
+    return any(node.value.imag for node in in_order([expression]))
 
 
 def plain_quantity(text: str, key: str, parameters: Mapping[str, object]) -> Quantity | None:

@@ -13,7 +13,7 @@ from finco_mpi.symbolic.expression import constant
 from finco_mpi.symbolic.spelling import quoted
 from finco_mpi.symbolic.terms import Fault, OtherReading, Term, Value, each, known
 from finco_mpi.symbolic.tokens import BRACKETS, Token, not_analytic, number_value, split
-from finco_mpi.symbolic.units import INTENSITY, NUMBER, leading_unit
+from finco_mpi.symbolic.units import INTENSITY, NUMBER, leading_unit, with_debye
 
 
 class Names(Protocol):
@@ -139,13 +139,18 @@ class Reader:
         follows_number = before.kind != "name" or before.text in ("pi", "π")
         if len(word.text) == 1 and word.text.isascii() and (has_sign or not follows_number):
             return None
+        after = self.tokens[self.place + has_sign + 1]
+        touches = len(word.text) == 1 and after.start == word.end
+        if after.text in BRACKETS and (touches or self.names.function(word.text)):
+            return None  # a table such as A(x) or D(x)
+        typed = self.text[self.next.start :]
+        spelt = with_debye(typed) if word.text == "D" else typed
         unit, length = leading_unit(
-            self.text[self.next.start :],
-            lambda name: self.lookup(name) is not None and name != "hbar",
+            spelt, lambda name: self.lookup(name) is not None and name != "hbar"
         )
         if not length:
             return None
-        end = self.next.start + length
+        end = self.next.start + length - (len(spelt) - len(typed))
         while self.next.text and self.next.start < end:
             self.take()
         return replace(known(unit, unit.dimension), has_intensity=unit.dimension == INTENSITY)

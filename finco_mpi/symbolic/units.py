@@ -117,6 +117,14 @@ _FACTOR = re.compile(
 )
 
 
+def with_debye(text: str) -> str:
+    """The text with a leading D, or one after a number, spelt out as the debye.
+
+    D is not among UNITS because it gives way to a parameter, which is usually a well's depth.
+    """
+    return re.sub(r"(?<![^\d. ])D(?![\w(]|[-+]\d)", "debye", text, count=1)
+
+
 def split_quantity(text: str, key: str) -> tuple[Quantity, str] | None:
     """A number with an optional unit, such as "1.86 / angstrom", and the unit as typed."""
     match = _QUANTITY.fullmatch(plain(text))
@@ -135,7 +143,7 @@ def split_quantity(text: str, key: str) -> tuple[Quantity, str] | None:
 
 
 def read_quantity(text: str, key: str) -> Quantity:
-    if found := split_quantity(text, key):
+    if found := split_quantity(with_debye(text), key):
         return found[0]
     words = [word for word in re.findall(r"[^\W\d]+", plain(text)) if _unit(word) is None]
     if words and _QUANTITY.match(plain(text)):

@@ -13,6 +13,7 @@ from finco_mpi.symbolic.units import LENGTH, NUMBER
 
 HARTREE, BOHR, JIFFY = (si.value(f"atomic unit of {name}") for name in ("energy", "length", "time"))
 AMU, EV = si.m_u / si.m_e, si.eV / HARTREE
+DEBYE = 1e-21 / si.c / (si.e * BOHR)
 TEXT = """
 [system]
 potential = "k * x^2 / 2"
@@ -225,6 +226,58 @@ def test_a_laser_by_its_intensity_and_wavelength(formula):
 def test_light_is_converted_only_where_it_has_one_meaning(formula, message):
     with pytest.raises(InputError, match=message):
         changed(f"system.potential={formula}", "system.parameters={I='1 TW/cm^2', w='1 um', k=1}")
+
+
+@pytest.mark.parametrize(
+    ("parameters", "expected"),
+    [
+        ("k='1.5 D'", 1.5 * DEBYE),
+        ("k='3/2D'", 1.5 * DEBYE),
+        ("k='1.5 D/A'", 1.5 * DEBYE * BOHR / 1e-10),
+        ("k='D', D='1.5 D'", 1.5 * DEBYE),
+        ("k='1.0D-3'", 1e-3),
+        ("k='1.0D-3 D'", 1e-3 * DEBYE),
+        ("k='2D', D=5", 10),
+        ("k='2 / D', D=5", 0.4),
+        ("k='2 D-1', D=5", 9),
+        ("k='2 D0', D0=5", 10),
+    ],
+)
+def test_d_is_the_debye_unless_it_is_a_parameter(parameters, expected):
+    run = changed(f"system.parameters={{{parameters}}}")
+    assert run.system.potential(1.0) == pytest.approx(expected / 2)
+
+
+def test_a_table_may_be_called_d_and_hold_debyes():
+    table = "{x=[-9, -4, 0, 4, 9], values=[1, 1, 1, 1, 1], units=['bohr', 'D']}"
+    run = changed(f"system.tables.D={table}", "system.parameters.k=2 D(x)")
+    assert run.system.potential(1.0) == pytest.approx(DEBYE)
+
+
+def test_d_is_not_taken_silently_for_the_other_meaning(caplog):
+    changed("system.parameters={D=5, k='1.5 D'}")
+    assert "'D' is read as the parameter" in caplog.text
+    with pytest.raises(InputError, match="unknown name 'D'"):
+        changed("system.parameters.k=2 * D")
+
+
+@pytest.mark.parametrize(
+    "absorber",
+    ["i*W", "iW", "1j*W", "1j*W*exp(-(x - 80)^2)", "0.1i*(1 + tanh(y - 90))", "far"],
+)
+@pytest.mark.parametrize("well", ["x^2", "x^2 / 2"])
+def test_a_typed_absorber_is_told_of_the_grids_own(well, absorber):
+    with pytest.raises(InputError, match=r"^system.potential.*must be real.*own absorbers"):
+        changed(
+            "system.coordinates=['x', 'y']",
+            f"system.potential={well} - {absorber}",
+            "system.parameters={W='0.1 eV', far='i * exp(-(x + 50)^2)'}",
+        )
+
+
+def test_a_real_potential_may_be_written_with_imaginary_numbers():
+    run = changed("system.potential=-exp(1j*x) * exp(0.1j*x) - exp(-1.1j*x)")
+    assert run.system.potential(1.0) == pytest.approx(-2 * np.cos(1.1))
 
 
 def test_a_doubtful_unit_is_pointed_out(caplog):
