@@ -1,6 +1,6 @@
 """Files that read without a fault, but may well not mean what was read.
 
-Each check refuses such a file, and names the key that settles it.
+Each check refuses such a file, and names what settles it.
 """
 
 import re
@@ -14,6 +14,7 @@ from finco_mpi.runfile.table_numbers import Row, value_of
 from finco_mpi.runfile.table_text import BLANKS, Grid, read_grid, split_number
 
 _NAME_OF_X = re.compile(r"(?:[rxzqt]|theta|phi|angle|time|dist[a-z]*)(?![a-z])", re.I)
+_SUMMARY = re.compile(r"(?:total|sum|mean|average):?", re.I)
 FARTHEST = 1.5  # of the span of its three neighbours: a row further from them is a stranger
 
 
@@ -64,6 +65,16 @@ def check_first_row(grid: Grid, columns: list[int]) -> None:
         )
 
 
+def check_last_row(grid: Grid) -> None:
+    """Refuses a spreadsheet's summary, whose label stands in a column of text."""
+    first, last = grid.rows[0], grid.rows[-1]
+    if any(_SUMMARY.fullmatch(cell) and cell not in first.cells for cell in last.cells):
+        raise InputError(
+            f"{grid.text.at(last)} may sum up the rows above it. Put # before it, or change its "
+            "label if it is a row."
+        )
+
+
 def _lies_on_curve(point: Reals, others: Reals) -> bool:
     """Whether a parabola through its nearest neighbours in x foretells a point's value."""
     (x1, x2, x3), (v1, v2, v3) = others[:, np.argsort(abs(others[0] - point[0]))[:3]]
@@ -81,14 +92,18 @@ def may_count_rows(grid: Grid) -> bool:
     if max(grid.widths) < 3 or any((value_of(row.cells[0]) or 0) % 1 for row in grid.rows):
         return False
     first, second = (np.diff(_numbers(grid.rows, column)) for column in (0, 1))
-    if set(first) == {1} and all(row.cells[0].isdecimal() for row in grid.rows):
+    are_digits = all(row.cells[0].isdecimal() for row in grid.rows)
+    if are_digits and set(first) == {1}:
         return True
     names = [names[0] for names in grid.headers]
-    if np.isnan(first).any() or len(first) < 2 or any(map(_NAME_OF_X.match, names)):
+    if are_digits and names[:1] == [""]:
+        return True
+    counts = np.all(first > 0) if are_digits else set(first) == {1}
+    if not counts or len(first) < 2 or any(map(_NAME_OF_X.match, names)):
         return False
     # A column that falls unevenly is rather a repulsive curve than a distance.
     falls_evenly = second[0] < 0 and np.allclose(second, second[0], rtol=1e-2, atol=0)
-    return bool("" in names[:1] or np.all(second > 0) or falls_evenly)
+    return bool(np.all(second > 0) or falls_evenly)
 
 
 def is_sorted(numbers: list[float]) -> bool:

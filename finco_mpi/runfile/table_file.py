@@ -1,6 +1,7 @@
 """From the file of a table and its keys to two columns of numbers."""
 
 import logging
+import re
 from itertools import pairwise
 from os import PathLike
 from pathlib import Path
@@ -81,14 +82,18 @@ def _grids(text: Text, thousands: str | None) -> list[Grid]:
     if signs[0] not in (TAB, BLANKS) or not {TAB, BLANKS} <= set(signs):
         return [read_grid(text, signs[0], thousands)]
     tabs, blanks = (read_grid(text, sign, thousands) for sign in (TAB, BLANKS))
-    if tabs.rows == blanks.rows:
+    # A damaged first row may pass for a title when blanks split it.
+    if tabs.rows == blanks.rows or tabs.rows[0].line < blanks.rows[0].line:
         return [tabs]
     if len(blanks.widths) > 1:
         return [tabs, blanks]
     if any(all(names) and len(names) == max(tabs.widths) > blanks.width for names in tabs.headers):
         return [tabs]  # the header names the empty columns
-    if len({text.bare[row.line - 1].rstrip().count(TAB) for row in blanks.rows}) > 1:
-        return [blanks]  # as many numbers in each row, however many tabs
+    lines = [text.bare[row.line - 1] for row in blanks.rows]
+    above = text.lines[: blanks.rows[0].line - 1]
+    lines += [line for line in above if len(re.split(r"\t+", line.strip())) == blanks.width]
+    if len({line.rstrip().count(TAB) for line in lines}) > 1:
+        return [blanks]  # as many numbers or names in each line, however many tabs
     return [blanks, tabs] if tabs.width > blanks.width else [tabs, blanks]
 
 
@@ -115,6 +120,7 @@ def _read(grid: Grid, keys: Section, thousands: str | None) -> Columns:
     where, columns = grid.text.where, _columns(keys, grid)
     if "skip" not in keys:
         doubts.check_first_row(grid, columns)
+    doubts.check_last_row(grid)
     if thousands is None:
         doubts.check_split_thousands(grid, columns)
     grid.check_widths()

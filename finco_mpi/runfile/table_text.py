@@ -19,6 +19,7 @@ _Item = TypeVar("_Item")
 _COMMENT = re.compile(r"^\s*(?:[@&]|//|```).*|[#%!].*")
 _SPREADSHEET_ERROR = re.compile(r"#(N/A|NAME\?|(?:DIV/0|VALUE|REF|NUM|NULL)!)")
 _DECIMAL = re.compile(r"[-+]?\d*[.,]\d+([eEdD][-+]?\d+)?")
+_MISSING = re.compile(r"|n/?a|null|none|[-?*]+", re.I)
 _WORD = re.compile(r"(?![eEdDxX][-+]?\d|.*[.,]\d)[(\[]?[^\W\d].*")
 # Between names that may hold blanks themselves, such as "R (A)".
 _GAPS_IN_A_HEADER = re.compile(r"\s*\t\s*|\s{2,}"), re.compile(r"(?<![\s/])\s+(?![\s()\[\]/])")
@@ -82,17 +83,20 @@ class Grid:
             splits = [_cells(line, self.separator)[self.margin :]]
             if self.separator in (BLANKS, TAB) and not self._has_gaps:
                 splits += [gap.split(line.strip()) for gap in _GAPS_IN_A_HEADER]
-            found += [[*map(plain, names)] for names in splits if self._fit(names)]
+            found += [[*map(plain, names)] for names in splits if self._can_be_header(names)]
         return found
 
     @cached_property
     def _has_gaps(self) -> bool:
         return not all(all(row.cells) for row in self.rows)
 
-    def _fit(self, names: list[str]) -> bool:
+    def _can_be_header(self, names: list[str]) -> bool:
         # Where a cell can be empty, a header may also name columns that are.
         is_wider = self.separator != BLANKS and len(names) > self.width
-        return (len(names) == self.width or is_wider) and bool(re.search(r"\w", "".join(names)))
+        is_unit = {name.startswith(("(", "[")) for name in names}
+        has_loose_unit = self.separator == BLANKS and len(is_unit) > 1  # "R (A)" was cut in two
+        has_name = re.search(r"\w", "".join(names))
+        return bool((len(names) == self.width or is_wider) and has_name and not has_loose_unit)
 
     def check_widths(self) -> None:
         """Refuses a row split by blanks that has lost or gained a cell, other than a remark."""
@@ -127,7 +131,7 @@ def read_grid(text: Text, separator: str, thousands: str | None = None) -> Grid:
             f"{text.where} has no rows of two numbers. Give x and the value on each line."
         )
     ((width, _),) = Counter(len(row.cells) for row in rows[first:]).most_common(1)
-    rows = [row for row in rows[:first] if _is_damaged(row, width, numeric[0])] + rows[first:]
+    rows = [row for row in rows[:first] if _is_damaged(row, width, numeric)] + rows[first:]
     margin = next(i for i in range(len(rows[0].cells)) if any(row.cell(i) for row in rows))
     if margin:
         rows = [Row(row.line, row.cells[margin:]) for row in rows]
@@ -173,13 +177,14 @@ def _starts_with_two_numbers(row: Row, wordy: set[int]) -> bool:
     return len(first_two) == 2 and all(map(is_like_a_number, first_two))
 
 
-def _is_damaged(row: Row, width: int, first_numeric: int) -> bool:
+def _is_damaged(row: Row, width: int, numeric: list[int]) -> bool:
     """Whether a line above the first sound row is rather a row than a title or a header."""
-    start = row.cell(first_numeric)
-    if _WORD.fullmatch(start) and not is_like_a_number(start):
+    start, *others = (row.cell(column) for column in numeric)
+    is_unreadable = _MISSING.fullmatch(start) or re.search(r"\d[.,]\d", start)
+    if _WORD.fullmatch(start) and not (is_unreadable or is_like_a_number(start)):
         return False  # a label, as in "mass 6.856"
-    decimals = sum(bool(_DECIMAL.fullmatch(cell)) for cell in row.cells)
-    is_full = len(row.cells) == width and is_like_a_number(start)
-    return (decimals > 0 and len(row.cells) < width + decimals) or (
-        is_full and sum(map(is_like_a_number, row.cells)) >= 2
-    )
+    if decimals := sum(bool(_DECIMAL.fullmatch(cell)) for cell in row.cells):
+        return len(row.cells) < width + decimals
+    # A lone digit rather names a column.
+    has_value = any(len(cell) > 1 and is_like_a_number(cell) for cell in others)
+    return len(row.cells) == width and has_value and bool(is_unreadable or is_like_a_number(start))
