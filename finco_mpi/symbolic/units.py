@@ -54,10 +54,13 @@ class Quantity(float):
     """A number in atomic units that remembers its dimension. None: whatever is needed."""
 
     dimension: Dimension | None
+    nominal: Dimension | None  # its dimension if the numbers typed in it are pure, as in "1 / w"
 
-    def __new__(cls, value: float, dimension: Dimension | None = None) -> "Quantity":
+    def __new__(
+        cls, value: float, dimension: Dimension | None = None, nominal: Dimension | None = None
+    ) -> "Quantity":
         made = super().__new__(cls, value)
-        made.dimension = dimension
+        made.dimension, made.nominal = dimension, dimension or nominal
         return made
 
 
@@ -114,6 +117,14 @@ _FACTOR = re.compile(
 )
 
 
+def with_debye(text: str) -> str:
+    """The text with a leading D, or one after a number, spelt out as the debye.
+
+    D is not among UNITS because it gives way to a parameter, which is usually a well's depth.
+    """
+    return re.sub(r"(?<![^\d. ])D(?![\w(]|[-+]\d)", "debye", text, count=1)
+
+
 def split_quantity(text: str, key: str) -> tuple[Quantity, str] | None:
     """A number with an optional unit, such as "1.86 / angstrom", and the unit as typed."""
     match = _QUANTITY.fullmatch(plain(text))
@@ -132,7 +143,7 @@ def split_quantity(text: str, key: str) -> tuple[Quantity, str] | None:
 
 
 def read_quantity(text: str, key: str) -> Quantity:
-    if found := split_quantity(text, key):
+    if found := split_quantity(with_debye(text), key):
         return found[0]
     words = [word for word in re.findall(r"[^\W\d]+", plain(text)) if _unit(word) is None]
     if words and _QUANTITY.match(plain(text)):

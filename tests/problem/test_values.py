@@ -9,9 +9,11 @@ from scipy import constants as si
 import finco_mpi
 from finco_mpi.errors import InputError
 from finco_mpi.runfile import make_run, parse_run, resolved_settings
+from finco_mpi.symbolic.units import LENGTH, NUMBER
 
 HARTREE, BOHR, JIFFY = (si.value(f"atomic unit of {name}") for name in ("energy", "length", "time"))
-AMU = si.m_u / si.m_e
+AMU, EV = si.m_u / si.m_e, si.eV / HARTREE
+DEBYE = 1e-21 / si.c / (si.e * BOHR)
 TEXT = """
 [system]
 potential = "k * x^2 / 2"
@@ -35,6 +37,17 @@ gamma = [3, "w / 2"]
 times = [1]
 projector = { q0 = 0.5, sigma = 1 }
 """
+MODE = """
+[system]
+potential = "w*x^2/2 + k*x"
+parameters = { w = "0.074 eV", k = "0.1 eV" }
+mass = "1/w"
+[initial]
+q0 = 0
+gamma = 0.5
+[output]
+times = ["10 fs", "25 fs"]
+"""
 
 
 def changed(*overrides, text=TEXT):
@@ -43,6 +56,7 @@ def changed(*overrides, text=TEXT):
     assert again.system.matrix == run.system.matrix
     assert resolved_settings(again) == resolved_settings(run)
     assert again.output.units == run.output.units
+    assert again.system.dimensions == run.system.dimensions
     return run
 
 
@@ -115,6 +129,74 @@ def test_an_angle_with_a_moment_of_inertia():
 
 
 @pytest.mark.parametrize(
+    "overrides",
+    [
+        [],
+        ["system.mass=1/(0.074 eV)"],
+        ["system.parameters.B=w/2", "system.mass=1/(2*B)"],
+        ["system.parameters.m=1/w", "system.mass=m"],
+        [f"system.mass={1 / (0.074 * EV)}", "system.dimensionless=true"],
+        ["initial={q0=0.2, p0=1, sigma=0.7}", "output.x={min=-6, max=4, step=0.1}"],
+        ["system.potential=[['w*x^2/2 + k*x', 'k*x'], ['k*x', 'w*(x^2/2 + 3) - k*x']]"],
+    ],
+)
+def test_a_dimensionless_mode(overrides):
+    run = changed(*overrides, text=MODE)
+    assert run.system.dimensions == [NUMBER]
+    assert run.output.period == pytest.approx(2 * pi / (0.074 * EV))
+    assert run.system.matrix[0][0](2.0) == pytest.approx((2 * 0.074 + 2 * 0.1) * EV)
+
+
+@pytest.mark.parametrize(
+    "masses",
+    [["system.mass=['2 amu', '1/w']"], ["system.mass=['2 amu', 300]", "system.dimensionless=q"]],
+)
+def test_dimensionless_modes_beside_a_length(masses):
+    run = changed(
+        "system.coordinates=['r', 'q[0:2]']",
+        "system.potential=f * r^2 + sum(w * q^2 / 2 + k * q)",
+        "system.parameters={w=['0.1 eV', '800 cm^-1'], k='[0.2, 0] eV', f='1 eV/bohr^2'}",
+        "initial.q0=['0.1 angstrom', 0]",
+        *masses,
+        text=MODE,
+    )
+    assert run.system.dimensions == [LENGTH, NUMBER, NUMBER]
+    assert run.system.potential.evaluate({"x": 1.0, "y1": 2.0, "y2": 0.0}) == pytest.approx(
+        1.6 * EV
+    )
+
+
+@pytest.mark.parametrize(
+    ("override", "message"),
+    [
+        ("system.mass=3 fs", "mass: .*a time where a mass"),
+        ("system={potential='x^2', mass='3 fs', dimensionless=true}", "mass: .*a time where"),
+        ("system.mass=2 amu", "wrong units.*parameters.$"),
+        ("system.mass=367.7", "wrong units.*dimensionless = true"),
+        ("system.parameters.k=0.1 eV/angstrom", "wrong units.*inverse energy"),
+        ("system.parameters.k=0.1 fs", "wrong units.*parameters.$"),
+        ("initial.q0=0.1 angstrom", "q0: .*system.mass is an inverse energy"),
+        ("initial.sigma=0.1 angstrom", "sigma: .*a length where a pure number"),
+        ("system.dimensionless=['y']", "dimensionless: 'y' is no coordinate"),
+    ],
+)
+def test_slips_of_units_around_a_dimensionless_mode(override, message):
+    with pytest.raises(InputError, match=message):
+        parse_run(MODE, [override])
+
+
+def test_a_dimensionless_mode_from_file_to_picture(tmp_path):
+    with finco_mpi.run(
+        parse_run(MODE, ["method.name=split-operator"]), tmp_path / "a.h5"
+    ) as result:
+        density, phase = abs(result.psi[:]) ** 2, 0.074 * EV * result.t
+        mean = density @ result.x / density.sum(axis=1)
+        assert mean == pytest.approx(0.1 / 0.074 * (np.cos(phase) - 1), abs=1e-3)
+        assert result.problem.system.dimensions == [NUMBER]
+        assert finco_mpi.plot_density(result).axes[-1].get_xlabel() == "$x$"
+
+
+@pytest.mark.parametrize(
     "formula",
     [
         "x * I * cos(w * t)",
@@ -144,6 +226,58 @@ def test_a_laser_by_its_intensity_and_wavelength(formula):
 def test_light_is_converted_only_where_it_has_one_meaning(formula, message):
     with pytest.raises(InputError, match=message):
         changed(f"system.potential={formula}", "system.parameters={I='1 TW/cm^2', w='1 um', k=1}")
+
+
+@pytest.mark.parametrize(
+    ("parameters", "expected"),
+    [
+        ("k='1.5 D'", 1.5 * DEBYE),
+        ("k='3/2D'", 1.5 * DEBYE),
+        ("k='1.5 D/A'", 1.5 * DEBYE * BOHR / 1e-10),
+        ("k='D', D='1.5 D'", 1.5 * DEBYE),
+        ("k='1.0D-3'", 1e-3),
+        ("k='1.0D-3 D'", 1e-3 * DEBYE),
+        ("k='2D', D=5", 10),
+        ("k='2 / D', D=5", 0.4),
+        ("k='2 D-1', D=5", 9),
+        ("k='2 D0', D0=5", 10),
+    ],
+)
+def test_d_is_the_debye_unless_it_is_a_parameter(parameters, expected):
+    run = changed(f"system.parameters={{{parameters}}}")
+    assert run.system.potential(1.0) == pytest.approx(expected / 2)
+
+
+def test_a_table_may_be_called_d_and_hold_debyes():
+    table = "{x=[-9, -4, 0, 4, 9], values=[1, 1, 1, 1, 1], units=['bohr', 'D']}"
+    run = changed(f"system.tables.D={table}", "system.parameters.k=2 D(x)")
+    assert run.system.potential(1.0) == pytest.approx(DEBYE)
+
+
+def test_d_is_not_taken_silently_for_the_other_meaning(caplog):
+    changed("system.parameters={D=5, k='1.5 D'}")
+    assert "'D' is read as the parameter" in caplog.text
+    with pytest.raises(InputError, match="unknown name 'D'"):
+        changed("system.parameters.k=2 * D")
+
+
+@pytest.mark.parametrize(
+    "absorber",
+    ["i*W", "iW", "1j*W", "1j*W*exp(-(x - 80)^2)", "0.1i*(1 + tanh(y - 90))", "far"],
+)
+@pytest.mark.parametrize("well", ["x^2", "x^2 / 2"])
+def test_a_typed_absorber_is_told_of_the_grids_own(well, absorber):
+    with pytest.raises(InputError, match=r"^system.potential.*must be real.*own absorbers"):
+        changed(
+            "system.coordinates=['x', 'y']",
+            f"system.potential={well} - {absorber}",
+            "system.parameters={W='0.1 eV', far='i * exp(-(x + 50)^2)'}",
+        )
+
+
+def test_a_real_potential_may_be_written_with_imaginary_numbers():
+    run = changed("system.potential=-exp(1j*x) * exp(0.1j*x) - exp(-1.1j*x)")
+    assert run.system.potential(1.0) == pytest.approx(-2 * np.cos(1.1))
 
 
 def test_a_doubtful_unit_is_pointed_out(caplog):
