@@ -3,6 +3,7 @@
 import operator
 
 from finco_mpi.execution.plan import Series, make_plan, require_agreement
+from finco_mpi.execution.setup import choose_setup, with_setup
 from finco_mpi.parallel.communicator import Communicator
 from finco_mpi.parallel.rounds import RankQueue
 from finco_mpi.parallel.stopping import Watch
@@ -16,6 +17,7 @@ from finco_mpi.work import Frame, Stage, Table, Totals
 def solve_in_memory(run: Run, world: Communicator, progress: Progress) -> bytes:
     """Every rank calls this alike, and gets the bytes that the result's file would have."""
     require_agreement(world, run, None)
+    run = with_setup(run, choose_setup(run, world, Watch()))
     result, reference = make_plan(run, world, Watch())
     exact = None if reference is None else _solve(reference, world, progress)[0]
     frames, my_trajectories = _solve(result, world, progress)

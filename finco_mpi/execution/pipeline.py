@@ -4,6 +4,7 @@ from pathlib import Path
 
 from finco_mpi.execution.plan import make_plan, require_agreement
 from finco_mpi.execution.resumable import ResumableSolver
+from finco_mpi.execution.setup import choose_setup, with_setup
 from finco_mpi.parallel.communicator import Communicator
 from finco_mpi.parallel.stopping import Watch
 from finco_mpi.problem.model import Run
@@ -28,9 +29,11 @@ def execute(
         if destination.is_complete:
             return
         with watch.patrolling():
+            setup = destination.saved_setup() or choose_setup(run, world, watch)
+            run = with_setup(run, setup)
             result, reference = make_plan(run, world, watch)
             chosen = result.method.chosen_settings()
-            checkpoint = destination.open_checkpoint(chosen)
+            checkpoint = destination.open_checkpoint(chosen, setup)
             # The reference comes first, so that its refusal cannot waste a long run.
             for series in filter(None, (reference, result)):
                 ResumableSolver(world, checkpoint, watch, progress, series).solve()

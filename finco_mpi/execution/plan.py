@@ -4,8 +4,8 @@ import json
 import os
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import partial
 from pathlib import Path
+from typing import TypeVar
 
 import numpy as np
 
@@ -18,6 +18,8 @@ from finco_mpi.runfile import resolved_settings
 from finco_mpi.storage.checkpoint import Group
 from finco_mpi.storage.identity import as_json, describe_differences
 from finco_mpi.work import Method
+
+T = TypeVar("T")
 
 
 @dataclass(frozen=True)
@@ -50,17 +52,18 @@ def require_agreement(world: Communicator, run: Run, output: Path | None) -> Non
 
 def make_plan(run: Run, world: Communicator, watch: Watch) -> tuple[Series, Series | None]:
     """The result's series, and the reference's if there is one."""
-    method = world.on_each(partial(_stoppably, methods.build_method, run, watch))
+    method = world.on_each(lambda: stoppably(watch, lambda: methods.build_method(run)))
     result = _series("result", method, run, run.output.trajectories)
     if not run.output.reference:
         return result, None
-    grid = world.on_each(partial(_stoppably, _build_reference, run, watch))
+    grid = world.on_each(lambda: stoppably(watch, lambda: _build_reference(run)))
     return result, _series("reference", grid, run, False)
 
 
-def _stoppably(build: Callable[[Run], Method], run: Run, watch: Watch) -> Method:
+def stoppably(watch: Watch, step: Callable[[], T]) -> T:
+    """A step of the setting up, which a stop may cut short."""
     try:
-        return watch.interruptibly(partial(build, run))
+        return watch.interruptibly(step)
     except Interrupted:
         raise stopped_too_soon() from None
 

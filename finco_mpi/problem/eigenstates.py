@@ -173,7 +173,10 @@ def _solve(potential: Expression, mass: float, x: Reals, n: int) -> _OnGrid:
 
 
 def _walls(potential: Expression, mass: float, domain: Domain, x: Reals) -> Walls:
-    """The ends of the domain that a level comes near. At V = c/d² it rises as d^s, s(s − 1) = 2mc."""
+    """The ends of the domain that a level comes near.
+
+    At a distance d from one where V = c/d², it rises as d^s with s(s − 1) = 2mc.
+    """
     walls: Walls = {}
     for wall, near in zip(domain, x[[0, -1]].tolist(), strict=True):
         if abs(near - wall) < 0.05 * np.ptp(x):

@@ -1,7 +1,7 @@
 """An analytic form of a tabulated field: a sum of cosines, in a window if the pulse ends."""
 
 from collections.abc import Callable
-from math import log, tau
+from math import log, sqrt, tau
 
 import numpy as np
 
@@ -14,6 +14,7 @@ OFF = 1e-6  # of the peak: rows that stay below it lie before or after the pulse
 MOST_COSINES = 150  # each costs as much in a trajectory's step as a whole Morse potential
 FEWEST_SAMPLES, MOST_SAMPLES = 256, 2**14
 OVERSAMPLING = 16  # frequencies that are tried within the width of a line
+POLISHED = 6  # cosines, up to which their frequencies are optimised together
 DAMPING = 1e-7  # keeps close frequencies from taking large amplitudes that cancel
 
 
@@ -27,7 +28,7 @@ def fit_field(t: Reals, field: Callable[[Reals], Reals], low: float, high: float
     first, last = max(start, low), min(stop, high)
     if first >= last:
         return constant(0)
-    rows = np.count_nonzero((first <= t) & (t <= last))
+    rows = int(np.count_nonzero((first <= t) & (t <= last)))
     times = np.linspace(first, last, np.clip(rows, FEWEST_SAMPLES, MOST_SAMPLES))
     middle = (first + last) / 2
     cosines = constant(0)
@@ -48,23 +49,45 @@ def _lines(t: Reals, values: Reals, peak: float, rows: int) -> list[tuple[float,
     The strongest line of what is left is added, until that is small or looks like white noise.
     """
     points = OVERSAMPLING * len(t)
-    candidates = tau * np.fft.rfftfreq(points, t[1] - t[0])
     # Between sparse rows the interpolant has no more to say than they do.
-    candidates = candidates[: OVERSAMPLING * max(rows, 4) // 2 + 1]
-    frequencies: list[float] = []
-    left, basis = values.copy(), np.empty((0, len(t)))
+    candidates = tau * np.fft.rfftfreq(points, t[1] - t[0])[: OVERSAMPLING * max(rows, 4) // 2 + 1]
+    chance = len(t) * min(log(points) / rows, 0.1)  # the strongest line of noise, over its power
+    frequencies, left, basis = np.empty(0), values, np.empty((0, len(t)))
     while len(frequencies) < MOST_COSINES and np.sqrt(np.mean(left**2)) > FINEST * peak:
         power = abs(np.fft.rfft(left, points)[: len(candidates)]) ** 2
-        if frequencies and power.max() < log(points) * len(t) / rows * (left @ left):
+        if len(frequencies) and power.max() < chance * (left @ left):
             break
-        frequencies.append(float(candidates[power.argmax()]))
-        for wave in (np.cos(frequencies[-1] * t), np.sin(frequencies[-1] * t)):
+        frequencies = np.append(frequencies, candidates[power.argmax()])
+        if len(frequencies) <= POLISHED:
+            frequencies, basis = _polished(frequencies, t, values), basis[:0]
+        for wave in _waves(frequencies[-1:] if len(basis) else frequencies, t).T:
             for _ in range(2):  # once is not enough where the wave is nearly in the basis
                 wave = wave - (basis @ wave) @ basis
             if (norm := np.linalg.norm(wave)) > DAMPING * len(t) ** 0.5:
                 basis = np.vstack([basis, wave / norm])
-                left -= (basis[-1] @ left) * basis[-1]
+        left = values - (basis @ values) @ basis
+    real, imaginary = np.linalg.lstsq(_waves(frequencies, t), values, DAMPING)[0].reshape(2, -1)
+    return list(zip(frequencies.tolist(), (real + 1j * imaginary).tolist(), strict=True))
+
+
+def _waves(frequencies: Reals, t: Reals) -> Reals:
+    """Columns for the real parts of the amplitudes, and then for their imaginary parts."""
     phases = np.outer(t, frequencies)
-    parts = np.linalg.lstsq(np.hstack([np.cos(phases), -np.sin(phases)]), values, DAMPING)[0]
-    real, imaginary = parts.reshape(2, -1)
-    return list(zip(frequencies, (real + 1j * imaginary).tolist(), strict=True))
+    return np.hstack([np.cos(phases), -np.sin(phases)])
+
+
+def _polished(frequencies: Reals, t: Reals, values: Reals) -> Reals:
+    """The nearby frequencies that fit best. A field of a few lines, like sin², needs no more."""
+    from scipy.optimize import least_squares
+
+    def misses(trial: Reals) -> Reals:
+        waves = _waves(trial, t)
+        # Damped, or lines would merge to mimic an envelope, with huge amplitudes that cancel.
+        gram = waves.T @ waves + DAMPING * len(t) * np.eye(2 * len(trial))
+        amplitudes = np.linalg.solve(gram, waves.T @ values)
+        return np.append(waves @ amplitudes - values, sqrt(DAMPING * len(t)) * amplitudes)
+
+    scaled = least_squares(
+        lambda turns: misses(turns / t[-1]) / abs(values).max(), frequencies * t[-1], max_nfev=20
+    )
+    return np.asarray(abs(scaled.x) / t[-1])

@@ -76,5 +76,5 @@ def _best_degree(x: Reals, values: Reals) -> int:
         heights = np.concatenate([values[1:-1:2], values[2:-1:2]])
         low = heights <= np.median(heights)
         if (miss := np.percentile(abs(np.concatenate(misses))[low], 80)) < least / CLEARLY_BETTER:
-            best, least = degree, miss
+            best, least = degree, float(miss)
     return best

@@ -19,9 +19,8 @@ WORTH_IT = 3.0  # the factor by which a longer formula must be closer
 ROUNDING = 1e-8  # of the peak: below this even the sign of ψ is in doubt
 CORE = 0.03  # the share of the box that a stretched coordinate magnifies
 
-Walls = dict[
-    float, float
-]  # the place of each, and the power of the distance with which ψ leaves it
+# The place of each wall, and the power of the distance with which ψ rises from it.
+Walls = dict[float, float]
 
 
 def as_formula(x: Reals, psi: Reals, walls: Walls) -> Expression:

@@ -1,6 +1,6 @@
 """What is to be computed, at which times and on which grid."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any, NamedTuple
 
@@ -85,6 +85,13 @@ class Output(Inputs):
     @cached_property
     def chosen_span(self) -> Span:
         return self.span or Span(*holding_span(self.start, float(self.times.max())))
+
+    def settled(self, period: float | None, span: Span) -> "Output":
+        """A copy that takes its period and grid as given, and does not work them out."""
+        copy = replace(self)
+        copy._set("period", period)
+        copy._set("chosen_span", span)
+        return copy
 
     @cached_property
     def x(self) -> Reals:

@@ -6,6 +6,7 @@ import numpy as np
 
 from finco_mpi.arrays import Reals
 from finco_mpi.errors import InputError
+from finco_mpi.problem.extent import start_of
 from finco_mpi.problem.initial import InitialState
 from finco_mpi.problem.orbit import turning_points
 from finco_mpi.problem.scan import distances
@@ -15,6 +16,7 @@ from finco_mpi.symbolic.expression import Expression, X
 from finco_mpi.symbolic.formula import NO_ABSORBER, has_imaginary_unit
 
 _SPREADS = 4.0  # how far from its centre a packet counts as present
+_ABSENT = 1e-12  # the probability beyond the ends of a level
 _LATER = (0.37, 41.3)  # arbitrary times, which catch an imaginary term that vanishes at t = 0
 
 
@@ -22,7 +24,9 @@ def check_potential(initial: InitialState) -> None:
     """Refuse a potential that is unusable under the packet or along its central orbit."""
     whole, system = initial.system, initial.own_system
     centre, spread = initial.position, initial.position_spread
-    ends = (centre - _SPREADS * spread, centre + _SPREADS * spread)
+    # A level ends at its inner wall, however far its outer tail spreads it.
+    low, high = start_of(initial, _ABSENT) if initial.eigenstate else (-np.inf, np.inf)
+    ends = max(centre - _SPREADS * spread, low), min(centre + _SPREADS * spread, high)
     for entry in (entry for row in whole.matrix for entry in row if has_imaginary_unit(entry)):
         _check_no_absorber(entry, initial)
     for row in whole.frozen_at(initial.positions[1:]).matrix:

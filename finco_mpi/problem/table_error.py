@@ -93,9 +93,12 @@ class TableError:
             if other == own:
                 phases = np.cumsum(change_of_v, axis=0) * step
                 squared += np.mean(phases.clip(-FARTHEST, FARTHEST) ** 2, axis=1)
-            else:  # a coupling may be resonant, and its error counts against what it has moved
-                moved, wrong = (np.cumsum(abs(v).mean(axis=1)) * step for v in (exact, change_of_v))
-                squared += (wrong / np.clip(moved[-1], 1e-300, 1)) ** 2
+            else:  # a coupling may be resonant, and its error counts against what it can move
+                moved, wrong = (
+                    abs(np.fft.rfft(each, 2 * len(each), axis=0)).mean(axis=1).max() * step
+                    for each in (exact, change_of_v)
+                )
+                squared += (wrong / np.clip(moved, 1e-300, 1)) ** 2
         return np.sqrt(squared)
 
     def _times(self) -> Reals:

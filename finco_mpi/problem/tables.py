@@ -82,14 +82,17 @@ class Table(Inputs):
     def best_fit(self) -> Fit:
         if self.saved_fit or (shared := _shared(self)) is not self:
             return self.saved_fit or shared.best_fit
+        polynomial = fit_curve(self.x, self.values, *self.fitted)
         if not self.is_field:
-            return fit_curve(self.x, self.values, *self.fitted)
+            return polynomial
         ends = self.fitted if self.reached == EVERYWHERE else self.reached
         curve = fit_field(self.x, self.interpolated, *ends)
         inside = (self.fitted[0] <= self.x) & (self.x <= self.fitted[1])
         misses = (curve(self.x) - self.values)[inside]
         residual = sqrt(misses @ misses / max(len(misses), 1))
-        return Fit(curve, residual, residual)
+        # A ramp or an envelope may be a polynomial, but only cosines have a window to end them.
+        is_polynomial = polynomial.residual < residual and ends == self.fitted
+        return polynomial if is_polynomial else Fit(curve, residual, residual)
 
     @property
     def fit(self) -> Expression:

@@ -62,7 +62,7 @@ class Well:
         sides = (slice(allowed[0], None, -1), slice(allowed[-1], None))
         for side, wall in zip(sides, self.walls, strict=True):
             x, above = self.x[side], self.heights[side] - energy
-            stop = 1 + np.append(above[1:] < 0, True).argmax()  # where the barrier ends
+            stop = 1 + int(np.append(above[1:] < 0, True).argmax())  # where the barrier ends
             folds = self._action(x[:stop], above[:stop])
             ends.append(float(x[min(int(np.searchsorted(folds, DECAY)), stop - 1)]))
             decay = decay if wall else min(decay, folds[-1])

@@ -88,7 +88,7 @@ def _span(keys: Section, dimension: Dimension) -> Span:
 
 
 def _quantities(keys: Section, initial: InitialState) -> tuple[str, ...]:
-    is_mixed = bool(initial.eigenstate and initial.eigenstate.temperature)
+    is_mixed = initial.is_mixed
     is_several = len(initial.system.coordinates) > 1
     if is_mixed and keys.flag("trajectories"):
         raise keys.error(
@@ -127,7 +127,11 @@ def _units(root: Section, length: Dimension, hbar: float) -> Units:
     typed += [root.section("initial").values, columns]
     # Among the parameters, nanometres are rather a wavelength than a length of the molecule.
     others = [*_unit_names(system.values.get("parameters"))]
-    names = [*_unit_names(typed), *(name for name in others if name not in ("nm", "um", "μm"))]
+    unsuited = {"nm", "um", "μm"}
+    # Degrees there are rather a phase, unless the mass is typed as a moment of inertia.
+    if not re.search(r"amu|Da|dalton|kg|\bu\b", str(system.values.get("mass"))):
+        unsuited |= {"deg", "degree", "degrees", "°"}
+    names = [*_unit_names(typed), *(name for name in others if name not in unsuited)]
     hbar *= keys.positive("hbar", default=1.0)
 
     def unit(kind: str, dimension: Dimension) -> Unit:

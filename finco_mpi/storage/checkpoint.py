@@ -64,7 +64,15 @@ class Checkpoint:
     def holds_work(self) -> bool:
         return any(self.folder.glob("*.done")) or any(self.folder.glob("*.open"))
 
-    def open(self, settings: dict[str, Any], *, resume: bool) -> None:
+    def saved_setup(self, settings: dict[str, Any]) -> dict[str, Any] | None:
+        """None unless there is work to go on with, from a run of these settings."""
+        with suppress(FileNotFoundError, DamagedRecord):
+            saved = _read(self.folder / "run.settings")
+            differs = describe_differences(saved["settings"] | {"chosen": None}, settings)
+            return saved.get("setup") if self.holds_work() and not differs else None
+        return None
+
+    def open(self, settings: dict[str, Any], setup: dict[str, Any], *, resume: bool) -> None:
         if not (resume and self.holds_work()):
             self.clear()
         self._remove("*.partial")
@@ -72,7 +80,7 @@ class Checkpoint:
         try:
             saved = _read(path)
         except (FileNotFoundError, DamagedRecord):  # each file still says whose work it is
-            saved = {"settings": settings, "digest": digest(settings)}
+            saved = {"settings": settings, "digest": digest(settings), "setup": setup}
             write_atomically(path, encode(saved))
         else:
             if differences := describe_differences(saved["settings"], settings):

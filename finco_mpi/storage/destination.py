@@ -28,7 +28,7 @@ class Destination:
     def __init__(
         self, world: Communicator, run: Run, output: Path, *, resume: bool, overwrite: bool
     ) -> None:
-        self._world, self._run, self._resume, self._overwrite = world, run, resume, overwrite
+        self._world, self._resume, self._overwrite = world, resume, overwrite
         self._settings = _deciding_settings(run)
         self._claim = Claim(output)
         self._checkpoint = Checkpoint(self._claim.folder, self._claim.confirm)
@@ -49,13 +49,23 @@ class Destination:
                 self._checkpoint.tidy()
             self._claim.release()
 
-    def open_checkpoint(self, chosen: dict[str, Any]) -> Checkpoint:
-        identity = self._settings | {"program_version": VERSION, "chosen": chosen}
-        self._world.on_root(lambda: self._checkpoint.open(identity, resume=self._resume))
+    def saved_setup(self) -> dict[str, Any] | None:
+        """What the run that is being resumed worked out before it started."""
+        if not self._resume:
+            return None
+        return self._world.on_root(lambda: self._checkpoint.saved_setup(self._identity))
+
+    def open_checkpoint(self, chosen: dict[str, Any], setup: dict[str, Any]) -> Checkpoint:
+        identity = self._identity | {"chosen": chosen}
+        self._world.on_root(lambda: self._checkpoint.open(identity, setup, resume=self._resume))
         return self._checkpoint
 
+    @property
+    def _identity(self) -> dict[str, Any]:
+        return self._settings | {"program_version": VERSION}
+
     def publish(self, outcome: Outcome, groups: list[Group]) -> None:
-        world, run, checkpoint = self._world, self._run, self._checkpoint
+        world, run, checkpoint = self._world, outcome.run, self._checkpoint
         draft = checkpoint.folder / world.broadcast(unique_name("result", ".partial"))
 
         def write() -> None:

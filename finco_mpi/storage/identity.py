@@ -7,6 +7,9 @@ from math import isclose
 from typing import Any
 
 MOST_NAMED = 6
+ROUNDING = 1e-13  # relative: the next node's processor may round derived numbers differently
+# The same for what a method chose by quadrature. Sums for values so close agree as closely.
+CHOSEN_ROUNDING = 1e-6
 
 
 def as_json(value: Any) -> str:
@@ -39,8 +42,8 @@ def _differences(key: str, saved: Any, wanted: Any) -> list[str]:
         ]
     if saved == wanted or repr(saved) == repr(wanted):  # the second holds for NaN
         return []
-    # Derived numbers may round differently on the next node's processor.
-    if type(saved) is type(wanted) is float and isclose(saved, wanted, rel_tol=1e-13):
+    rounding = CHOSEN_ROUNDING if key.startswith(".chosen.") else ROUNDING
+    if type(saved) is type(wanted) is float and isclose(saved, wanted, rel_tol=rounding):
         return []
     return [f"{key.lstrip('.')} was {_shown(saved)}, is now {_shown(wanted)}"]
 
