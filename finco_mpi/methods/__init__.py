@@ -79,6 +79,10 @@ def _static(run: Run) -> Method:
     is_free = replace(run.method, order=MethodSettings.order) == MethodSettings()
     is_free &= not (run.output.trajectories or run.sampling.region)
     no_plane = several or wall_in_reach(run, outlook.packet) is not None
+    # In the plane a level with nodes is dozens of Gaussians, each flown on a long fit.
+    has_nodes = any(run.initial.level_numbers)
+    if is_free and run.system.tables and has_nodes and outlook.limits:
+        return junction_sum(outlook)
     if is_finco and (no_plane or (is_free and outlook.meets_junction)):
         if no_plane and run.output.trajectories:
             raise InputError(

@@ -20,6 +20,7 @@ INTERVALS = 4000  # of the coarser of two difference grids
 MOST_INTERVALS = 32_000  # for a level whose long tail leaves few points to its nodes
 SETTLED = 0.05  # of the box: a smaller change of its ends changes nothing
 LEAST_DECAY = 8.0  # a level behind a thinner barrier is a resonance
+LAST_LEVEL = 0.1  # quanta below the brim: the first box for a level that is only just bound
 RESOLVED, UNRESOLVED = 2e-3, 0.02  # distance of the two grids' levels: the aim, and the limit
 LEAST_WEIGHT = 1e-3  # thermal levels end where the rest is about this share
 STEEPEST = 8.0  # power of the distance from a wall: a higher one is as good as a smooth tail
@@ -133,21 +134,25 @@ def boltzmann_weights(levels: tuple[Level, ...], kT: float) -> list[float]:
 
 
 def _in_settled_box(potential: Expression, well: Well, n: int) -> _OnGrid | None:
-    """The box follows the energy, and the grid the box. None if the level is above the brim."""
-    left, right, _ = well.box(well.rough_energy(n))
+    """The box follows the energy, and the grid the box. None if the level is not bound."""
+    if (quanta := min(n + 0.5, well.most_quanta - LAST_LEVEL)) < n - 0.5:
+        return None
+    left, right, _ = well.box(well.energy_with(quanta))
     intervals = INTERVALS
-    for _ in range(8):
+    for _ in range(10):
         if not left < right:
             return None
         found = _solve(potential, well.mass, np.linspace(left, right, intervals + 1), n)
-        *ends, _ = well.box(min(found.energy, well.brim))
+        if not found.energy < well.brim:
+            return None
+        *ends, _ = well.box(found.energy)
         if abs(ends[0] - left) + abs(ends[1] - right) > SETTLED * (right - left):
             left, right = ends
-        elif found.change > RESOLVED and intervals < MOST_INTERVALS and found.energy < well.brim:
+        elif found.change > RESOLVED and intervals < MOST_INTERVALS:
             intervals *= 2
         else:
-            break
-    return found if found.energy < well.brim else None
+            return found
+    return None
 
 
 def _solve(potential: Expression, mass: float, x: Reals, n: int) -> _OnGrid:

@@ -13,8 +13,8 @@ from finco_mpi.arrays import Reals
 from finco_mpi.problem.model import Run
 from finco_mpi.problem.orbit import follow_orbits
 from finco_mpi.problem.packet import tabulate
-from finco_mpi.problem.tables import EVERYWHERE, Table, on_rows
-from finco_mpi.symbolic.expression import Curve, Expression, in_order
+from finco_mpi.problem.tables import Table, on_rows
+from finco_mpi.symbolic.expression import Expression, X, in_order
 
 ORBITS = 96
 STEP_PHASE = 0.3  # radians of the quickest motion, or of the field, in a step
@@ -22,9 +22,10 @@ FEWEST_STEPS = 50
 MOST_STEPS = 500  # some twenty periods, after which the error goes on growing evenly
 MOST_FIELD_STEPS = 20_000
 GOLDEN = 0.6180339887  # spreads the orbits' momenta evenly, whatever their positions
+CONVERGING = 10.0  # by at least this factor twice the rows mend a smooth curve. Noise gains none
 FARTHEST = 10.0  # radians: a larger phase, as far up a wall, makes an orbit no more wrong
 
-Change = Callable[[Table], Curve | Expression]
+Change = Callable[[Table], Expression]
 
 
 class TableError:
@@ -57,7 +58,12 @@ class TableError:
         others = zip(initial.system.variables[1:], initial.gaussians[1:], strict=True)
         for turn, (name, (q, _, gamma)) in enumerate(others, 1):
             place[name] = q + np.roll(normal, 7 * turn) / (2 * gamma**0.5)
-        return place, initial.momentum + initial.momentum_spread * normal
+        if not any(initial.level_numbers):
+            return place, initial.momentum + initial.momentum_spread * normal
+        # A level with nodes is a ring in phase space, and no cloud.
+        heights = initial.source.on_rows.potential(place["x"]).real
+        kinetic = initial.level(initial.level_numbers[-1]).energy - heights
+        return place, np.copysign(np.sqrt(2 * initial.system.mass * kinetic.clip(0)), normal)
 
     @cached_property
     def _growth(self) -> tuple[Reals, Reals]:
@@ -104,8 +110,7 @@ class TableError:
     def _times(self) -> Reals:
         """Even steps that follow the motion and any tabulated field."""
         system, initial, (place, _) = self.run.system, self.run.initial, self._cloud
-        rate = 2 * initial.momentum_spread**2 / system.mass
-        rate = min(rate, 2 * initial.momentum_spread / (initial.position_spread * system.mass))
+        rate = initial.momentum_spread / (initial.position_spread * system.mass)
         nodes = in_order(entry for row in system.matrix for entry in row)
         for surface, row in enumerate(system.matrix):
             force = row[surface].derivative().evaluate(place | {"t": 0.0}).real
@@ -137,6 +142,10 @@ def _fit(table: Table) -> Expression:
     return table.fit
 
 
-def _every_other_row(table: Table) -> Table:
-    rows = table.rows[:-1:2] + table.rows[-1:]
-    return Table(rows, EVERYWHERE, table.is_field)
+def _every_other_row(table: Table) -> Expression:
+    """The interpolant, moved towards that of every other row by what its own error may be."""
+    whole, half = (
+        table.unfitted,
+        Table(table.rows[:-1:2] + table.rows[-1:], is_field=table.is_field),
+    )
+    return whole(X) + (half(X) - whole(X)) / (CONVERGING if whole.is_smooth else 1)

@@ -1,6 +1,7 @@
 """Which part of each table the packet reaches. It is fitted there, and must not leave the rows."""
 
 from dataclasses import replace
+from math import ceil
 
 import numpy as np
 
@@ -9,7 +10,7 @@ from finco_mpi.errors import InputError
 from finco_mpi.problem.extent import reach, start_of
 from finco_mpi.problem.initial import InitialState
 from finco_mpi.problem.model import Run, System
-from finco_mpi.problem.tables import Table
+from finco_mpi.problem.tables import EVERYWHERE, Table
 from finco_mpi.symbolic.expression import Expression, in_order
 
 UNFITTED = 1e-4  # the probability that may lie outside the fitted range
@@ -40,8 +41,18 @@ def with_tables_fitted(run: Run) -> Run:
         run = _fitted(run, initial, 0.0)
     duration = float(run.output.times.max())
     run = _fitted(run, initial, duration)
-    check_on_tables(run.initial, duration)
+    check_on_tables(run.initial, duration, _seen(run))
     return run
+
+
+def _seen(run: Run) -> Ends:
+    """The stretch of the first coordinate on which the run's quantities depend directly."""
+    output = run.output
+    if "acceleration" in output.quantities:
+        return EVERYWHERE
+    if {"psi", "projection", "density"} & set(output.quantities):
+        return (output.span.min, output.span.max) if output.span else EVERYWHERE
+    return start_of(run.initial, LEAVING)
 
 
 def _fitted(run: Run, initial: InitialState, duration: float) -> Run:
@@ -57,9 +68,13 @@ def _swing_time(initial: InitialState) -> float:
     return 100 * initial.system.mass * initial.position_spread / initial.momentum_spread
 
 
-def check_on_tables(initial: InitialState, duration: float = 0.0) -> None:
+def check_on_tables(initial: InitialState, duration: float = 0.0, seen: Ends = EVERYWHERE) -> None:
+    """Refuses a packet that leaves a table, unless it leaves for good and is not `seen` there."""
     if not initial.system.tables:
         return
+    if initial.eigenstate and initial.is_mixed:  # the upper half of its levels weigh but 3%
+        typical = initial.eigenstate._replace(n=len(initial.level_numbers) // 2, temperature=None)
+        initial = replace(initial, eigenstate=typical)
     faint, bulk = (
         _arguments(
             initial,
@@ -68,11 +83,16 @@ def check_on_tables(initial: InitialState, duration: float = 0.0) -> None:
         )
         for share in (LEAVING, LEAVING_PLATEAU)
     )
+    is_bounded = seen != EVERYWHERE and not initial.system.is_driven  # a field can bring it back
+    shown = _arguments(initial, seen, duration) if is_bounded else faint
     for name in faint:
         table = initial.system.tables[name]
         for end, side in ((0, -1), (-1, 1)):
             place = (bulk if _ends_level(table, end) else faint)[name][end]
-            if side * (place - table.x[end]) <= ROUNDING * np.ptp(table.x):
+            matters = shown[name][end] if _is_open(table, end) else place
+            if min(side * (np.array([place, matters]) - table.x[end])) <= ROUNDING * np.ptp(
+                table.x
+            ):
                 continue
             span = f"runs from {table.x[0]:g} to {table.x[-1]:g}"
             if not table.is_field:
@@ -131,18 +151,30 @@ def _arguments(initial: InitialState, ends: Ends, duration: float) -> dict[str, 
 def _rounded_out(table: Table, low: float, high: float) -> Ends:
     """To rows, so that the fit does not depend on the last digits of the range.
 
-    The fit of a field also needs to know whether the time passes an end of the table.
+    Past an end that can be left, it goes on in steps of a fraction of the table's length.
     """
-    slack, x = ROUNDING * np.ptp(table.x), table.x
-    if table.is_field:
-        x = np.concatenate([[x[0] - np.ptp(x)], x, [x[-1] + np.ptp(x)]])
-    first = np.searchsorted(x, low + slack, "right") - 1
-    ends = np.clip([first, np.searchsorted(x, high - slack)], 0, len(x) - 1)
-    return float(x[ends[0]]), float(x[ends[1]])
+    x, length = table.x, float(np.ptp(table.x))
+    low, high = low + ROUNDING * length, high - ROUNDING * length
+    rows = np.clip([np.searchsorted(x, low, "right") - 1, np.searchsorted(x, high)], 0, len(x) - 1)
+    before, after = (
+        length / 8 * ceil(8 * max(beyond, 0) / length) * (table.is_field or _is_open(table, end))
+        for end, beyond in ((0, x[0] - low), (-1, high - x[-1]))
+    )
+    return float(x[rows[0]] - before), float(x[rows[1]] + after)
+
+
+def _is_open(table: Table, end: int) -> bool:
+    """Whether the curve is level or falls towards an end, so that what passes it is gone."""
+    last = _last_values(table, end)
+    return _ends_level(table, end) or bool(last[end] <= last.min() + LEVEL * np.ptp(last))
+
+
+def _last_values(table: Table, end: int) -> Reals:
+    is_near = abs(table.x - table.x[end]) <= np.ptp(table.x) / 5
+    is_near[[end, 1 if end == 0 else -2]] = True
+    return np.asarray(table.values[is_near])
 
 
 def _ends_level(table: Table, end: int) -> bool:
-    is_near = abs(table.x - table.x[end]) <= np.ptp(table.x) / 5
-    is_near[[end, 1 if end == 0 else -2]] = True
     inside = (table.fitted[0] <= table.x) & (table.x <= table.fitted[1])
-    return bool(np.ptp(table.values[is_near]) <= LEVEL * np.ptp(table.values[inside]))
+    return bool(np.ptp(_last_values(table, end)) <= LEVEL * np.ptp(table.values[inside]))

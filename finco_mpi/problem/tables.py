@@ -17,8 +17,9 @@ from finco_mpi.problem.interpolant import Interpolant
 from finco_mpi.symbolic.expression import Expression, call_curve
 
 EVERYWHERE = (-inf, inf)
-DIED_AWAY = 0.01  # of a field's peak, over the last
-LAST_ROWS = 0.02  # of its table: the pulse is then over, and the field stays off
+DIED_AWAY = 0.02  # of a field's peak: with less at an end of its table, it stays off beyond
+LAST_ROWS = 0.02  # of the table's length, over which that is averaged
+CONTINUED_ROWS = 20  # that hold a fit to the plateau beyond an end
 
 
 @dataclass(frozen=True)
@@ -55,14 +56,16 @@ class Table(Inputs):
     def _interpolant(self) -> Interpolant:
         return Interpolant(self.x, self.values)
 
+    @property
+    def is_smooth(self) -> bool:
+        """Whether the rows are so free of noise and kinks that a spline above a cubic is better."""
+        return self.unfitted._interpolant.degree > 3
+
     def has_died_away(self, end: int) -> bool:
         """Whether it is a field that is off at its first (0) or last (−1) row."""
         is_near = abs(self.x - self.x[end]) <= LAST_ROWS * np.ptp(self.x)
-        return self.is_field and abs(self.values[is_near]).max() <= DIED_AWAY * self._peak
-
-    @cached_property
-    def _peak(self) -> float:
-        return float(abs(self.values).max())
+        left = sqrt(np.mean(self.values[is_near] ** 2))
+        return self.is_field and bool(left <= DIED_AWAY * abs(self.values).max())
 
     @cached_property
     def _on(self) -> tuple[float, float]:
@@ -82,10 +85,10 @@ class Table(Inputs):
     def best_fit(self) -> Fit:
         if self.saved_fit or (shared := _shared(self)) is not self:
             return self.saved_fit or shared.best_fit
-        polynomial = fit_curve(self.x, self.values, *self.fitted)
-        if not self.is_field:
-            return polynomial
         ends = self.fitted if self.reached == EVERYWHERE else self.reached
+        if not self.is_field:
+            return fit_curve(*self._rows_out_to(*ends), *ends)
+        polynomial = fit_curve(self.x, self.values, *self.fitted)
         curve = fit_field(self.x, self.interpolated, *ends)
         inside = (self.fitted[0] <= self.x) & (self.x <= self.fitted[1])
         misses = (curve(self.x) - self.values)[inside]
@@ -93,6 +96,13 @@ class Table(Inputs):
         # A ramp or an envelope may be a polynomial, but only cosines have a window to end them.
         is_polynomial = polynomial.residual < residual and ends == self.fitted
         return polynomial if is_polynomial else Fit(curve, residual, residual)
+
+    def _rows_out_to(self, low: float, high: float) -> tuple[Reals, Reals]:
+        """The rows, and samples of their continuation where the packet goes past an end."""
+        before = np.linspace(low, self.x[0], CONTINUED_ROWS, endpoint=False)
+        after = np.linspace(self.x[-1], high, CONTINUED_ROWS + 1)[1:]
+        x = np.concatenate([before[before < self.x[0]], self.x, after[after > self.x[-1]]])
+        return x, self.interpolated(x)
 
     @property
     def fit(self) -> Expression:

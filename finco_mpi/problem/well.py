@@ -44,13 +44,17 @@ class Well:
         """Bohr and Sommerfeld's n + ½ at an energy."""
         return float(self._action(self.x[self.basin], energy - self.heights[self.basin])[-1] / pi)
 
-    def rough_energy(self, n: int) -> float:
-        """Bohr and Sommerfeld's energy of a level, or the brim if that is lower."""
+    @property
+    def most_quanta(self) -> float:
+        return self.quanta(self.brim) if self.brim < inf else inf
+
+    def energy_with(self, quanta: float) -> float:
+        """The energy at which the well holds so many quanta, or the brim if that is lower."""
         bottom, low, high = self.heights[self.basin].min(), 1e-30, 1e30
         # Above a Coulomb core's bottom, all levels lie within a few last digits of each other.
         while high - low > 1e-4 * min(low, abs(bottom + low)) and high > low * (1 + 1e-15):
             rise = sqrt(low * high)
-            above = bottom + rise >= self.brim or self.quanta(bottom + rise) > n + 0.5
+            above = bottom + rise >= self.brim or self.quanta(bottom + rise) > quanta
             low, high = (low, rise) if above else (rise, high)
         return float(bottom + low)
 
@@ -79,7 +83,7 @@ def find_well(potential: Expression, mass: float, domain: tuple[float, float]) -
     for low in dict.fromkeys([0.0 if 0 in poles else domain[0], domain[0]]):
         for bottom in _bottoms(potential, x[x > low], poles, domain, mass):
             well = _well_at(potential, mass, bottom, poles, domain)
-            if well.brim == inf or well.quanta(well.brim) > 1e-3:  # or it is a dent of rounding
+            if well.most_quanta > 1e-3:  # or it is a dent of rounding
                 return well
     raise InputError(
         "initial.eigenstate: the potential has no well. Name one that has, as in "

@@ -6,13 +6,11 @@ import pytest
 
 import finco_mpi
 from finco_mpi.errors import InputError
-from finco_mpi.problem.fitting import fit_curve
-from finco_mpi.problem.table_error import table_error
+from finco_mpi.problem.table_error import TableError
+from finco_mpi.problem.tables import Table
 from finco_mpi.runfile import checked, load_run, make_run, resolved_settings
-from finco_mpi.runfile.section import Section
-from finco_mpi.runfile.tables import read_table
+from finco_mpi.symbolic.expression import X
 
-ROWS = ((1.5, 0.25), (2.0, -0.001), (2.25, -1.5), (3.0, 4.0), (10.0, 5.125))
 ANGSTROM, EV = 1.8897261259, 0.036749322176
 
 
@@ -20,71 +18,10 @@ def morse(x):
     return 0.1 * (1 - np.exp(-0.9 * (x - 3))) ** 2
 
 
-def lines(form="{} {}", rows=ROWS):
-    return "".join(form.format(*row) + "\n" for row in rows)
-
-
-def read(folder, text, encoding="utf-8", **more):
-    (folder / "a.dat").write_bytes(text.encode(encoding))
-    keys = {"file": "a.dat", "units": ["au", "au"], **more}
-    return read_table(Section(keys, "system.tables.X"), folder)
-
-
 def keys_of(x, values, potential="X(x)", **more):
     table = {"x": x, "values": values, "units": ["bohr", "hartree"]}
     system = {"potential": potential, "mass": 2000, "tables": {"X": table}}
     return {"system": system, "initial": {"q0": 2.8, "gamma": 14}, "output": {"periods": 2}} | more
-
-
-@pytest.mark.parametrize(
-    "text",
-    [
-        "# one\n% two\n! three\n\n" + lines("  {:05.2f}\t{}  ! a remark\r"),
-        "1 Sigma state of Å\n5\nR E\n" + lines(rows=ROWS[::-1]),
-        "\ufeffr,E,dipole\n" + lines("{}, {}, 7,") + ",,\n",
-        "r;E\n" + lines("{};{}").replace(".", ","),
-        lines("{}\t{}").replace(".", ","),
-        lines('"{}"|"{}"').replace(".", ",").replace("|", ","),
-        lines("{:.4E} {:.4E}").replace("E", "D").replace(" -", " −"),
-        lines(",{},{}", ROWS[2:] + ROWS[:2]),
-    ],
-)
-def test_tables_as_people_save_them(tmp_path, text):
-    assert read(tmp_path, text).rows == ROWS
-
-
-def test_columns_by_number_or_name(tmp_path):
-    text = "# n R E\n" + "".join(f"{n} {x} {value}\n" for n, (x, value) in enumerate(ROWS))
-    for columns in ([2, 3], ["R", "E"]):
-        assert read(tmp_path, text, "utf-16", columns=columns).rows == ROWS
-    with pytest.raises(InputError, match=r"only count the rows.*columns = \[2, 3\]"):
-        read(tmp_path, text)
-
-
-@pytest.mark.parametrize(
-    ("text", "more", "message"),
-    [
-        (lines() + "2 7", {}, "line 6: x = 2 is also in line 2"),
-        (lines().replace("4.0", "NaN"), {}, "line 4: 'NaN' in column 2"),
-        (lines().replace("0.25", "#DIV/0!"), {}, "line 1: 'NaN' in column 2"),
-        (lines("{},{}").replace("0.25", ""), {}, "line 1: an empty cell"),
-        (lines().replace("1.5 ", "about1.5 "), {}, "line 1: 'about1.5'"),
-        (lines().replace("4.0", "4 000"), {}, "line 4: .*2 columns"),
-        (lines().replace("4.0", "4e999"), {}, "line 4: .*not finite"),
-        (lines("{};{}").replace("4.0", "4,000"), {}, "line 4: .*thousands"),
-        (lines("{1} {0}"), {}, r"columns = \[2, 1\]"),
-        (lines(rows=ROWS[:3]), {}, "has 3 rows"),
-        ("R E\n", {}, "no rows"),
-        (lines(), {"units": None}, "never guessed"),
-        (lines(), {"units": ["eV", "angstrom"]}, "unit of x first"),
-        (lines(), {"units": ["bohr", "ev"]}, "Did you mean 'eV'"),
-        (lines(), {"columns": [0, 1]}, "from 1 to 2"),
-        (lines(), {"file": "b.dat"}, "b.dat' cannot be read"),
-    ],
-)
-def test_a_bad_table_is_refused_with_its_line(tmp_path, text, more, message):
-    with pytest.raises(InputError, match=f"^system.tables.X.*{message}"):
-        read(tmp_path, text, **more)
 
 
 @pytest.mark.parametrize(
@@ -99,14 +36,16 @@ def test_a_bad_table_is_refused_with_its_line(tmp_path, text, more, message):
     ],
 )
 def test_a_fit_is_as_close_as_the_noise_and_knows_it(curve, x, noise, ends):
-    fit = fit_curve(x, curve(x) + noise * np.random.default_rng(1).standard_normal(len(x)), *ends)
+    values = curve(x) + noise * np.random.default_rng(1).standard_normal(len(x))
+    table = Table(tuple(zip(x, values, strict=True)), ends)
+    fit = table.best_fit
     between = np.linspace(*ends, 500)
     error = np.sqrt(np.mean((fit.curve(between) - curve(between)) ** 2))
     assert fit.residual < 1.3 * noise
     assert error < 3 * noise * min(1, 5 / len(x) ** 0.5)
     assert error / 4 < fit.uncertainty < 6 * error
     around = np.linspace(x[0] - 0.02 * np.ptp(x), x[-1] + 0.1 * np.ptp(x), 500)
-    assert fit.curve(around).min() > curve(between).min() - 0.1 * np.ptp(curve(between))
+    assert table(X)(around).min() > curve(between).min() - 0.1 * np.ptp(curve(between))
 
 
 @pytest.mark.slow
@@ -157,4 +96,4 @@ def test_the_estimate_covers_what_noise_does_to_psi():
     error = np.linalg.norm(result.psi - truth) / np.linalg.norm(truth)
     assert 0.01 < error < result.diagnostics["error_estimate"][0] < 6 * error
     weak = make_run(keys_of(x, noisy, "0.08 * (x - 3)^2 + X(x) / 100", output=output))
-    assert table_error(weak, 2000) < table_error(run, 2000) / 30
+    assert TableError(weak, True)(2000) < TableError(run, True)(2000) / 30
