@@ -10,7 +10,7 @@ from dataclasses import dataclass, replace
 from math import log, sqrt
 
 import numpy as np
-from numpy.polynomial.chebyshev import cheb2poly, chebval, chebvander
+from numpy.polynomial.chebyshev import cheb2poly, chebvander
 
 from finco_mpi.arrays import Reals
 from finco_mpi.symbolic.expression import Expression, X, call, constant
@@ -25,6 +25,8 @@ CHANCE_PRICE = 3.0  # of a term, in squared errors of one row. Chance alone pays
 GROWTH_PRICE = 0.2  # of a term, in e-folds: about how much it magnifies a miss off the real axis
 POLE_PRICE = 1.5  # the factor by which a stretch with poles must beat one without
 OUTLIER = 6.0  # times the median miss: a row further off, such as a misprint, counts for less
+OUTER_ROWS = 3
+REWEIGHINGS = 3
 SCALES = np.geomspace(0.1, 30, 10)  # of a stretch: the fitted range over the length of its bend
 
 
@@ -50,7 +52,8 @@ class _Rows:
 class _Trial:
     stretch: Expression  # from −1 to 1 over the rows
     coefficients: Reals  # of Chebyshev polynomials
-    error: float  # with which the other rows predict one
+    misses: Reals  # with which the other rows predict each
+    error: float  # their weighted root mean square
     cost: float  # the logarithm of the error, with the prices
 
 
@@ -61,13 +64,15 @@ def fit_curve(x: Reals, values: Reals, low: float, high: float) -> Fit:
     level, size = float(values.mean()), float(np.ptp(values))
     if not size:
         return Fit(constant(level), 0.0, 0.0)
-    rows = _Rows(x, (values - level) / size, np.ones(len(x)))
-    best = _best(rows)
-    for _ in range(2):
-        misses = abs(chebval(best.stretch(x), best.coefficients) - rows.values)
-        ordinary = max(OUTLIER * float(np.median(misses)), 10 * FINEST)
-        if misses.max() > ordinary:
-            best = _best(replace(rows, weights=(ordinary / np.maximum(misses, ordinary)) ** 2))
+    # The outermost rows come in later: a first fit would bend to a misprint there, and hide it.
+    weights, outer = np.ones(len(x)), min(len(x) // 12, OUTER_ROWS)
+    weights[:outer] = weights[len(x) - outer :] = 1e-3
+    best = _best(rows := _Rows(x, (values - level) / size, weights))
+    for _ in range(REWEIGHINGS):
+        ordinary = max(OUTLIER * float(np.median(abs(best.misses))), 10 * FINEST)
+        weights = (ordinary / np.maximum(abs(best.misses), ordinary)) ** 2
+        if not np.allclose(weights, rows.weights, rtol=0.3):
+            best = _best(rows := replace(rows, weights=weights))
     powers = (size * cheb2poly(best.coefficients)).tolist()
     curve = sum((factor * best.stretch**n for n, factor in enumerate(powers)), constant(level))
     misses = curve(x) - values
@@ -131,4 +136,5 @@ def _trial(rows: _Rows, shape: Expression) -> _Trial:
     swings = np.maximum.accumulate(np.linalg.norm(inverse, axis=0))
     terms = 1 + np.where(swings < LOOSEST * swings[0], costs, np.inf).argmin()
     coefficients = inverse[:terms, :terms] @ parts[:terms]
-    return _Trial(stretch, coefficients, errors[terms - 1], costs[terms - 1])
+    missed = misses[:, terms - 1] / rows.weights
+    return _Trial(stretch, coefficients, missed, errors[terms - 1], costs[terms - 1])

@@ -17,13 +17,13 @@ from finco_mpi.problem.tables import Table, on_rows
 from finco_mpi.symbolic.expression import Expression, X, in_order
 
 ORBITS = 96
-STEP_PHASE = 0.3  # radians of the quickest motion, or of the field, in a step
+STEP_PHASE = 0.2  # radians of the quickest motion, or of the field, in a step
 FEWEST_STEPS = 50
-MOST_STEPS = 500  # some twenty periods, after which the error goes on growing evenly
+MOST_STEPS = 500  # some fifteen periods, after which the error goes on growing evenly
 MOST_FIELD_STEPS = 20_000
 GOLDEN = 0.6180339887  # spreads the orbits' momenta evenly, whatever their positions
 CONVERGING = 10.0  # by at least this factor twice the rows mend a smooth curve. Noise gains none
-FARTHEST = 10.0  # radians: a larger phase, as far up a wall, makes an orbit no more wrong
+FARTHEST = 2.0  # radians: a larger phase makes an orbit no more wrong
 
 Change = Callable[[Table], Expression]
 
@@ -61,8 +61,9 @@ class TableError:
         if not any(initial.level_numbers):
             return place, initial.momentum + initial.momentum_spread * normal
         # A level with nodes is a ring in phase space, and no cloud.
-        heights = initial.source.on_rows.potential(place["x"]).real
-        kinetic = initial.level(initial.level_numbers[-1]).energy - heights
+        x, energy = place["x"], initial.level(initial.level_numbers[-1]).energy
+        kinetic = energy - initial.source.on_rows.potential(x).real
+        place["x"] = x.clip(*x[kinetic > 0][[0, -1]])
         return place, np.copysign(np.sqrt(2 * initial.system.mass * kinetic.clip(0)), normal)
 
     @cached_property
