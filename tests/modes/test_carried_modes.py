@@ -84,6 +84,56 @@ def test_coupled_harmonic_modes_are_exact():
     assert frame.diagnostics["error_estimate"] < 0.02
 
 
+def many_oscillators(count, quantities, t, *overrides):
+    """A run in which one oscillator is coupled to all the others, and its exact ψ."""
+    frequencies = np.append(1, np.linspace(0.6, 1.4, count - 1))
+    hessian = np.diag(frequencies**2)
+    hessian[0, 1:] = hessian[1:, 0] = 0.02
+    text = f"""
+        [system]
+        coordinates = ["x", "y[0:n]"]
+        potential = "x^2 / 2 + sum(w^2 * y^2 / 2 + 0.02 * x * y)"
+        parameters = {{ n = {count - 1}, w = "linspace(0.6, 1.4, n)" }}
+        [initial]
+        q0 = [-1, 0]
+        gamma = [0.5, "w / 2"]
+        [output]
+        times = [{t}]
+        x = {{ min = -6, max = 6, points = 61 }}
+        quantities = {quantities}
+    """
+    exact = Oscillators(hessian, [-1] + [0] * (count - 1), frequencies / 2, t)
+    return finco_mpi.parse_run(text, overrides), exact
+
+
+def exact_quantities(run, exact):
+    x, (_, *modes) = run.output.x, run.initial.gaussians
+    projection = exact.projection(x, *np.transpose(modes))
+    overlap = np.vdot(run.first_coordinate().initial.psi(x), projection) * (x[1] - x[0])
+    return {"projection": projection, "density": exact.density(x), "autocorrelation": overlap}
+
+
+@pytest.mark.parametrize("count", [pytest.param(63, marks=pytest.mark.slow), 64])
+def test_the_most_coordinates_that_a_run_may_have(count):
+    wanted = ["projection", "density", "autocorrelation"]
+    run, exact = many_oscillators(count, wanted, 0.5, "sampling.tolerance=0.01")
+    result = finco_mpi.solve(run)
+    for name, values in exact_quantities(run, exact).items():
+        assert np.linalg.norm(result.arrays[name][0] - values) < 0.02 * np.linalg.norm(values), name
+    assert not result.warnings
+
+
+@pytest.mark.slow
+def test_herman_kluk_in_the_most_coordinates_knows_its_noise():
+    settings = "method.name=herman-kluk", "sampling.max_trajectories=5000"
+    run, exact = many_oscillators(64, ["autocorrelation"], 0.5, *settings)
+    result = finco_mpi.solve(run)
+    error = abs(result.autocorrelation[0] / exact_quantities(run, exact)["autocorrelation"] - 1)
+    assert error < min(result.diagnostics["error_estimate"][0], 0.5)
+    hopeless = finco_mpi.solve(many_oscillators(64, ["projection", "density"], 0.5, *settings)[0])
+    assert any("No run can have so many" in message for _, message in hopeless.warnings)
+
+
 def test_rotating_the_modes_changes_nothing():
     def projection(y, z):
         potential = f"{BOND} + 0.3*({y})^2 + 0.5*({z})^2 + 0.03*x*({y}) + 0.02*({z})^3"

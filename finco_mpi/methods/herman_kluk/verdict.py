@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from finco_mpi import limits
 from finco_mpi.arrays import Integers, Reals
 from finco_mpi.errors import InputError
 from finco_mpi.estimates import trust
@@ -105,9 +106,14 @@ def judge(signs: dict[str, float], count: int, enough: float) -> tuple[float, tu
     if noise > enough:
         # One figure is enough, and lets neighbouring times share their message.
         needed = 10.0 ** ceil(log10(count * (noise / enough) ** 2))
+        remedy = "To wait for them, set sampling.max_trajectories to that."
+        if needed > limits.TRAJECTORIES:
+            remedy = (
+                "No run can have so many. Ask for the autocorrelation alone or for less time, or "
+                'with mildly coupled modes set method.name = "finco".'
+            )
         warnings.append(
-            f"sampling.tolerance was not reached: that may take {needed:.0e} trajectories. To wait "
-            "for them, set sampling.max_trajectories to that."
+            f"sampling.tolerance was not reached: that may take {needed:.0e} trajectories. {remedy}"
         )
     return estimate, tuple(warnings)
 
