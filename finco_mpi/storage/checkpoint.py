@@ -18,7 +18,7 @@ from numpy.typing import NDArray
 from finco_mpi.errors import InputError
 from finco_mpi.storage.files import StorageError, write_atomically
 from finco_mpi.storage.identity import describe_differences, digest
-from finco_mpi.storage.records import DamagedRecord, encode, read_record
+from finco_mpi.storage.records import DamagedRecord, encode, encode_in_parts, read_record
 from finco_mpi.storage.spool import Piece
 from finco_mpi.work import Frame, Totals
 
@@ -134,7 +134,8 @@ class Checkpoint:
         record = content | {"digest": self._digest, "times": group.times}
         supersedes = (self.folder / f"{group.name}.open").exists()
         durable = supersedes or time.monotonic() - self._synced_at >= SYNC_SECONDS
-        write_atomically(self.folder / f"{group.name}.{state}", encode(record), durable=durable)
+        path = self.folder / f"{group.name}.{state}"
+        write_atomically(path, *encode_in_parts(record), durable=durable)
         if durable:
             self._synced_at = time.monotonic()
 

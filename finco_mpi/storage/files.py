@@ -44,13 +44,13 @@ def sync_folder(folder: Path) -> None:
         sync(folder)
 
 
-def write_atomically(path: Path, content: bytes, *, durable: bool = True) -> None:
+def write_atomically(path: Path, *parts: bytes | memoryview, durable: bool = True) -> None:
     """Even if not `durable`, the file survives the death of the process, if not of the node."""
     draft = path.with_name(unique_name(path.stem, ".partial"))
     with writing(path):
         try:
             with draft.open("xb") as file:
-                file.write(content)
+                file.writelines(parts)
                 if durable:
                     file.flush()
                     os.fsync(file.fileno())

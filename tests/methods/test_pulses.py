@@ -1,5 +1,7 @@
 """Pulses between surfaces, against few-level atoms, closed forms and the grid."""
 
+import tracemalloc
+
 import numpy as np
 import pytest
 from scipy.integrate import solve_ivp
@@ -130,6 +132,22 @@ def test_what_is_not_built_is_refused(coupling, output, reason):
 
 
 @pytest.mark.slow
+@pytest.mark.slow
+def test_a_movie_is_held_in_memory_only_once(folder, monkeypatch):
+    monkeypatch.setattr("finco_mpi.methods.pulses.method.BATCH_VALUES", 2**16)
+    ends = solved("pulse-pair", "output.x.points=8000")  # also loads all modules and kernels
+    movie = example("pulse-pair", "output.x.points=8000", "output.times={min=3,max=22,points=300}")
+    tracemalloc.start()
+    try:
+        with finco_mpi.run(movie, "movie.h5") as result:
+            peak = tracemalloc.get_traced_memory()[1]
+            assert peak < 1.3 * np.prod(result.psi.shape) * result.psi.dtype.itemsize
+            assert relative_errors(result.psi[[0, -1]], ends.psi).max() < 0.01
+            assert result.trajectory_count.min() == result.trajectory_count.max() > 0
+    finally:
+        tracemalloc.stop()
+
+
 def test_a_run_that_is_stopped_and_resumed(folder):
     run = example(
         "pulse-pair", "output.times=2.5", 'system.parameters.coupling="exp(-(3*t - 4)^2)"'

@@ -25,6 +25,7 @@ LOOSER = 3.0  # than the run's tolerance: the flights' sampling errors do not ad
 MOST_ROUNDS = 6  # regular runs need three or four
 MOST_LAGS = 8000  # of all flights together: as much work as forty movies
 MOST_VALUES = 20_000_000  # lags × points: 320 MB on each rank
+BATCH_VALUES = 2**18  # times × surfaces × points that are resampled at once
 MOST_STEPS = 10_000  # the equation's cost grows as their square
 LEAST_STEPS = 200  # a pulse with sharp edges errs by one step
 STEP_PHASE = 0.7  # radians of the fastest beat in a step, which then errs by 4%
@@ -74,7 +75,11 @@ class Pulses:
             flown, spent = fly(new, grid, f"flights {number}", run_stage)
             flights = [flight.on(grid) for flight in flights] + flown
             counts.update(spent)
-        return self._frames(lifted, times, counts)
+        # Working out the frames takes several times their own size, so it is done in batches.
+        points = len(self.drive.surfaces) * (len(self.run.output.x) + lifted.sources.grid.points)
+        size = max(BATCH_VALUES // points, 1)
+        batches = np.split(times, range(size, len(times), size))
+        return [frame for batch in batches for frame in self._frames(lifted, batch, counts.copy())]
 
     def _alone(self, surface: int, state: InitialState, looser: float = 1.0) -> Run:
         """A packet on one surface, with no field."""
