@@ -72,10 +72,14 @@ def check_size(run: Run) -> None:
             f"output.x: a grid that holds the packet to t = {latest:g} needs {points:.3g} points. "
             "Ask for less time, or give x = { min = ..., max = ..., points = ... }."
         )
-    if len(output.times) * points > limits.RESULT_VALUES:
+    on_x = len({"psi", "projection", "density"} & set(output.quantities)) or 1
+    curves = run.system.surfaces * on_x * (2 if output.reference else 1)
+    if len(output.times) * points * curves > limits.RESULT_VALUES:
+        each = f", in {curves} arrays (surfaces × output.quantities, twice with a reference),"
         raise InputError(
-            f"{key} and output.x.points: {len(output.times):,} times of {points:,} points pass "
-            f"the limit of {limits.RESULT_VALUES:,} values. Ask for fewer."
+            f"{key} and output.x.points: {len(output.times):,} times of {points:,} points"
+            f"{each if curves > 1 else ''} pass the limit of {limits.RESULT_VALUES:,} values. "
+            "Ask for fewer."
         )
     if not np.all(np.diff(output.x) > 0):
         raise InputError("output.x has points that cannot be told apart. Widen it.")

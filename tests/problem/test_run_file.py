@@ -13,6 +13,7 @@ from finco_mpi.runfile import load_run, make_run, parse_run, resolved_settings
 from finco_mpi.runfile.keys import KEYS
 
 ROOT = Path(__file__).parents[2]
+LARGE = "output.x.points=1e6; output.times={min=0,max=1,points=600}"  # 6e8 values an array
 TEXT = """\
 # Ångström's well
 [system]
@@ -120,6 +121,9 @@ def test_overrides():
         ("output.x.points=1e12", "output.x.points: .*1,000,000"),
         ("output.x.points=10.5", "output.x.points: 10.5"),
         ("output.x.points=1e6; output.times={min=0,max=1,points=1e5}", "limit of 1,000,000,000"),
+        (f"{LARGE}; output.reference=true", "in 2 arrays .* limit of 1,000,000,000"),
+        (f"{LARGE}; output.quantities=['psi','density']", "in 2 arrays"),
+        (f"{LARGE}; system.potential=[['x^2','0.1'],['0.1','x^2']]", "in 2 arrays"),
         ("output.x.max=-7", "output.x.max: -7 is not above"),
         ("output.x=5", "output.x: 5 is not a table"),
         ("output.reference=maybe", "output.reference: 'maybe'"),
