@@ -7,7 +7,7 @@ from typing import Any, TypeVar
 import numpy as np
 from numpy.typing import NDArray
 
-from finco_mpi.errors import FincoError
+from finco_mpi.errors import FincoError, explaining_memory_errors
 
 T = TypeVar("T")
 
@@ -20,8 +20,12 @@ class Communicator:
     handle: Any = None  # the mpi4py communicator, for parallel HDF5
 
     def broadcast(self, value: T) -> T:
-        """Rank 0's value."""
+        """Rank 0's value, of any size."""
         return value
+
+    def gather(self, value: T) -> list[T]:
+        """All ranks' values on rank 0, in rank order, and an empty list on the others."""
+        return [value]
 
     def merge(self, value: T, combine: Callable[[T, T], T]) -> T:
         """Fold all ranks' small values into one, in rank order."""
@@ -58,13 +62,15 @@ class Communicator:
     @contextmanager
     def guard(self) -> Iterator[None]:
         """An exception leaves this block on every rank, or else ends the whole job."""
-        yield
+        with explaining_memory_errors():
+            yield
 
     def on_each(self, action: Callable[[], T]) -> T:
         """This rank's result. A `FincoError` on any rank is raised on all."""
         results, error = [], None
         try:
-            results.append(action())
+            with explaining_memory_errors():
+                results.append(action())
         except FincoError as caught:
             error = caught
         self.rest()

@@ -2,11 +2,13 @@
 
 import atexit
 import os
+import pickle
 import sys
 import time
 import traceback
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from functools import partial
 from math import inf
 from typing import Any, TypeVar
 
@@ -20,7 +22,7 @@ from finco_mpi.parallel.launcher import OUTPUT_SECONDS, abort_job_after_exceptio
 
 T = TypeVar("T")
 
-MESSAGE_BYTES = 2**26
+MESSAGE_BYTES = 2**26  # MPI-3 counts in 32 bits, so no message may reach 2 GB
 PATIENCE_SECONDS = 10.0  # for the other ranks to meet the same error
 
 
@@ -36,7 +38,20 @@ class MpiCommunicator(Communicator):
         self._failures.Free()
 
     def broadcast(self, value: T) -> T:
-        return self.handle.bcast(value)
+        if self.rank:
+            return _receive(self.handle.bcast(None), self.handle.Bcast)
+        _send(value, self.handle.bcast, self.handle.Bcast)
+        return value
+
+    def gather(self, value: T) -> list[T]:
+        handle = self.handle
+        if self.rank:
+            _send(value, partial(handle.send, dest=0), partial(handle.Send, dest=0))
+            return []
+        return [value] + [
+            _receive(handle.recv(source=rank), partial(handle.Recv, source=rank))
+            for rank in range(1, self.size)
+        ]
 
     def merge(self, value: T, combine: Callable[[T, T], T]) -> T:
         return self.handle.allreduce(value, op=combine)
@@ -91,7 +106,8 @@ class MpiCommunicator(Communicator):
     @contextmanager
     def guard(self) -> Iterator[None]:
         try:
-            yield
+            with super().guard():
+                yield
         except FincoError as error:
             if _sleep_until(self._failures.Ibarrier(), PATIENCE_SECONDS):
                 raise
@@ -154,6 +170,27 @@ def would_abort_on_start() -> bool:
         and "--with-pm=hydra" in build
         and "pmix" not in build
     )
+
+
+def _send(value: Any, announce: Callable[[list[int]], Any], move: Callable[[Any], None]) -> None:
+    """Announce the sizes of a pickle and of its arrays, and move each from where it lies."""
+    arrays: list[pickle.PickleBuffer] = []
+    head = pickle.dumps(value, protocol=5, buffer_callback=arrays.append)
+    parts = [memoryview(head), *(array.raw() for array in arrays)]
+    announce([len(part) for part in parts])
+    _move_in_pieces(parts, move)
+
+
+def _receive(sizes: list[int], move: Callable[[Any], None]) -> Any:
+    head, *arrays = parts = [np.empty(size, np.uint8).data for size in sizes]
+    _move_in_pieces(parts, move)
+    return pickle.loads(head, buffers=arrays)
+
+
+def _move_in_pieces(parts: list[memoryview], move: Callable[[Any], None]) -> None:
+    for part in parts:
+        for start in range(0, len(part), MESSAGE_BYTES):
+            move(part[start : start + MESSAGE_BYTES])
 
 
 def _sleep_until(request: MPI.Request, limit: float) -> bool:

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from finco_mpi.errors import FincoError
+from finco_mpi.errors import FincoError, explaining_memory_errors
 from finco_mpi.parallel import dealing
 from finco_mpi.parallel.communicator import Communicator
 from finco_mpi.parallel.stopping import Interrupted, Request
@@ -94,12 +94,13 @@ class RankQueue:
                 if not (size := self._pace.next_batch(self._stage.batch, left, not self._done)):
                     break
                 batch = self.tiles[self._done : self._done + size]
-                share = self._stage.work(batch)
-                self.tally.add(share)
-                if share.more is not None and len(share.more):
-                    finer.append(np.array(share.more, np.float64))
-                if share.trajectories is not None:
-                    self._keep(share.trajectories)
+                with explaining_memory_errors():
+                    share = self._stage.work(batch)
+                    self.tally.add(share)
+                    if share.more is not None and len(share.more):
+                        finer.append(np.array(share.more, np.float64))
+                    if share.trajectories is not None:
+                        self._keep(share.trajectories)
                 self._done += len(batch)
                 before, now = now, time.perf_counter()
                 self._pace.note(len(batch), now - before)

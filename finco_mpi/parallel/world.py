@@ -63,7 +63,8 @@ def ranks_of(comm: Any) -> Iterator[Communicator]:
             "MPI.COMM_SELF or one from Split."
         )
     if comm.Get_size() == 1:
-        yield Communicator()
+        with (alone := Communicator()).guard():
+            yield alone
         return
     from finco_mpi.parallel.mpi import MpiCommunicator
 

@@ -13,7 +13,7 @@ import pytest
 
 from finco_mpi import example_names, example_text, open_result
 from finco_mpi.parallel.stopping import seconds
-from tests.support.commands import BIN, WELL, Command, QuadratureRun, finco
+from tests.support.commands import BIN, WELL, Command, QuadratureRun, assert_same_result, finco
 
 NO_MPI = {"MPI4PY_LIBMPI": "/no/such/libmpi.so"}
 
@@ -96,6 +96,23 @@ def test_a_refusal_while_solving_gives_one_message(free_packet, what):
     run = QuadratureRun(ranks=2, mishap={"what": what, "rank": 1})
     assert "refused" in run.finish(2).sole_error()
     assert not Path("out.h5").exists()
+
+
+@pytest.mark.parametrize(
+    ("what", "ranks"),
+    [
+        ("exhaust memory", 2),
+        ("exhaust memory between stages", 2),
+        ("exhaust memory between stages", None),
+    ],
+)
+def test_a_rank_that_runs_out_of_memory_gives_one_message(free_packet, undisturbed, what, ranks):
+    mishap = {"what": what, "rank": 1 if ranks else 0, "tile": len(undisturbed.tiles()) // 4}
+    failed = QuadratureRun("--checkpoint-interval", "0.01", ranks=ranks, mishap=mishap).finish(1)
+    assert "out of memory" in failed.sole_error() and "output.times" in failed.sole_error()
+    resumed = QuadratureRun("--resume").finish()
+    assert len(resumed.tiles()) < len(undisturbed.tiles())
+    assert_same_result("out.h5", undisturbed.path)
 
 
 def test_an_exception_on_one_rank_ends_the_job(free_packet):

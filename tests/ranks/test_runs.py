@@ -30,9 +30,36 @@ def test_ranks_that_were_given_different_runs_refuse(world, quadrature, mpi_tmp_
         finco_mpi.run(problem, mpi_tmp_path / "out.h5")
 
 
-def test_solving_in_memory_gives_every_rank_the_whole_result(world, quadrature):
+def test_values_travel_in_bounded_pieces(world, monkeypatch):
     from mpi4py import MPI
 
+    sizes = []
+
+    class Measuring(MPI.Intracomm):
+        def Bcast(self, piece):
+            sizes.append(piece.nbytes)
+            super().Bcast(piece)
+
+        def Send(self, piece, dest):
+            sizes.append(piece.nbytes)
+            super().Send(piece, dest)
+
+    def value_of(rank):
+        waves = np.exp(1j * np.arange(600 + 6 * rank)).reshape(-1, 3)
+        return {"bytes": bytes([rank]) * 999, "arrays": [waves, waves.T, waves[::2], waves[:0]]}
+
+    monkeypatch.setattr("finco_mpi.parallel.mpi.MESSAGE_BYTES", 100)
+    monkeypatch.setattr(world, "handle", Measuring(world.handle))
+    np.testing.assert_equal(world.broadcast(value_of(world.rank)), value_of(0))
+    expected = [] if world.rank else [value_of(rank) for rank in range(world.size)]
+    np.testing.assert_equal(world.gather(value_of(world.rank)), expected)
+    assert max(sizes) == 100 and sum(sizes) > 20_000
+
+
+def test_solving_in_memory_gives_every_rank_the_whole_result(world, quadrature, monkeypatch):
+    from mpi4py import MPI
+
+    monkeypatch.setattr("finco_mpi.parallel.mpi.MESSAGE_BYTES", 1000)
     problem = finco_mpi.parse_run(RUN_FILE)
     together, alone = finco_mpi.solve(problem), finco_mpi.solve(problem, comm=MPI.COMM_SELF)
     assert (together.ranks, alone.ranks) == (world.size, 1)

@@ -44,10 +44,12 @@ class Unlucky(Quadrature):
         if MISHAP.get("what") == "refuse everywhere":
             raise InputError("system.potential: refused while solving")
         if MISHAP.get("what") == "refuse between stages" and RANK == 1:
-            from finco_mpi.parallel import mpi
-
-            mpi.PATIENCE_SECONDS = 0.1
+            lose_patience()
             raise InputError("system.potential: refused by rank 1 alone")
+        is_late = times[-1] == self.run.output.times.max() and MISHAP.get("rank", 0) == RANK
+        if MISHAP.get("what") == "exhaust memory between stages" and is_late:
+            lose_patience()
+            happen("exhaust memory")
         return super().solve(times, run_stage)
 
     def add(self, times, tiles):
@@ -60,11 +62,20 @@ class Unlucky(Quadrature):
         return super().add(times, tiles)
 
 
+def lose_patience():
+    if launcher:
+        from finco_mpi.parallel import mpi
+
+        mpi.PATIENCE_SECONDS = 0.1
+
+
 def happen(what):
     if what.startswith("SIG"):
         os.kill(os.getpid(), getattr(signal, what))
     elif what == "crash":
         raise ZeroDivisionError("a bug on one rank")
+    elif what == "exhaust memory":
+        np.empty(2**60, np.uint8)
     elif what == "refuse":
         raise InputError("system.potential: refused on one rank")
     elif what == "hang in tile":
