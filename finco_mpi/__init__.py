@@ -106,7 +106,13 @@ if find_launcher() is not None:  # a lone script keeps its threads
 def __getattr__(name: str) -> Any:
     if name not in _HOMES:
         raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
-    return getattr(import_module(f"{__name__}.{_HOMES[name]}"), name)
+    found = getattr(import_module(f"{__name__}.{_HOMES[name]}"), name)
+    if not isinstance(found, type):
+        from finco_mpi.quiet import without_numpy_warnings
+
+        found = without_numpy_warnings()(found)
+        found.__module__ = __name__  # where pickle must find this very function
+    return globals().setdefault(name, found)
 
 
 def __dir__() -> list[str]:

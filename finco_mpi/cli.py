@@ -6,12 +6,13 @@ import os
 import signal
 import sys
 import time
+import warnings
 from pathlib import Path
 from typing import NoReturn
 
 import click
 
-from finco_mpi.errors import FincoError, InputError
+from finco_mpi.errors import FincoError, InputError, explaining_memory_errors
 from finco_mpi.parallel.launcher import find_launcher, limit_threads
 from finco_mpi.parallel.stopping import DEFAULT_CHECKPOINT_INTERVAL, Stopped, Watch, seconds
 from finco_mpi.version import VERSION
@@ -201,7 +202,10 @@ def main(arguments: list[str] | None = None) -> NoReturn:
     log.addHandler(logging.StreamHandler())
     log.setLevel(logging.INFO if _is_first_process() else logging.WARNING)
     try:
-        finco(arguments, prog_name="finco", standalone_mode=False)
+        # Overflow is ordinary in complex time. What matters of it, a result's own warnings tell.
+        numpy_silenced = warnings.catch_warnings(action="ignore", category=RuntimeWarning)
+        with numpy_silenced, explaining_memory_errors():
+            finco(arguments, prog_name="finco", standalone_mode=False)
     except click.exceptions.NoArgsIsHelpError as error:
         _leave(error.format_message(), BAD_INPUT)
     except click.UsageError as error:

@@ -1,5 +1,6 @@
 """A result as text, for `finco run` and `finco info`."""
 
+import re
 from collections import defaultdict
 from collections.abc import Iterator
 from math import inf
@@ -19,6 +20,7 @@ MOST_TIMES_LISTED = 6  # beside one warning
 MOST_ROWS_LISTED = 24  # of a method's table; `finco observe` writes longer ones
 LIKELIEST_LISTED = 3  # routes at each time
 LINE_WIDTH = 120  # a wider table goes on below
+NUMBER = re.compile(r"(\d+(?:,\d{3})*(?:\.\d+)?(?:e[-+]?\d+)?|\binf\b|\bnan\b)")
 
 Columns = dict[str, list[str]]
 
@@ -67,12 +69,17 @@ def details(result: Result) -> str:
 
 
 def warning_messages(result: Result) -> list[str]:
-    """Each distinct warning once, with its times."""
-    times, unit = defaultdict(list), result.units.time
+    """Each warning once, with its times. A number in it that varies is given as a range."""
+    alike, unit = defaultdict(list), result.units.time
     for t, message in result.warnings:
-        times[message].append(t / unit.size)
-    suffix = f" {unit.name}".rstrip()
-    return [f"at {_times_phrase(listed)}{suffix}: {message}" for message, listed in times.items()]
+        pieces = NUMBER.split(message)  # words and numbers in turn
+        alike[tuple(pieces[::2])].append((t / unit.size, *pieces))
+    suffix, messages = f" {unit.name}".rstrip(), []
+    for rows in alike.values():
+        times, *columns = (list(dict.fromkeys(column)) for column in zip(*rows, strict=True))
+        text = "".join(map(_range_phrase, columns))
+        messages.append(f"at {_times_phrase(times)}{suffix}: {text}")
+    return messages
 
 
 def ranks_phrase(ranks: int) -> str:
@@ -91,6 +98,14 @@ def _rows_to_list(table: Table) -> NDArray[np.intp]:
 
 def _warning_lines(result: Result) -> list[str]:
     return [f"warning: {message}" for message in warning_messages(result)]
+
+
+def _range_phrase(texts: list[str]) -> str:
+    """The one text, or the least and the greatest of several numbers."""
+    if len(texts) == 1:
+        return texts[0]
+    order = np.argsort([float(text.replace(",", "")) for text in texts])
+    return f"{texts[order[0]]} to {texts[order[-1]]}"
 
 
 def _times_phrase(times: list[float]) -> str:

@@ -1,0 +1,34 @@
+"""Keep NumPy's warnings from the user of the library.
+
+Overflow is ordinary in complex time. What matters of it, a result's own warnings tell.
+"""
+
+import threading
+import warnings
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
+
+import numpy as np
+
+# All threads share the filters, so the first call saves them and the last restores them.
+_lock, _saved_filters = threading.Lock(), ExitStack()
+_open_calls = 0
+
+
+@contextmanager
+def without_numpy_warnings() -> Iterator[None]:
+    """A block or a decorator, after which the filters and NumPy's error state are as before."""
+    global _open_calls
+    with _lock:
+        if not _open_calls:
+            ignoring = warnings.catch_warnings(action="ignore", category=RuntimeWarning)
+            _saved_filters.enter_context(ignoring)
+        _open_calls += 1
+    try:
+        with np.errstate(all="ignore"):
+            yield
+    finally:
+        with _lock:
+            _open_calls -= 1
+            if not _open_calls:
+                _saved_filters.close()
