@@ -33,7 +33,7 @@ def solve(problem: Run | FilePath, *, comm: Any = None, progress: bool = False) 
     with ranks_of(comm) as world:
         asked = world.on_each(lambda: _as_run(problem))
         shown = choose_progress(visible=progress and world.rank == 0)
-        result = open_image(solve_in_memory(asked, world, shown))
+        result = open_image(*solve_in_memory(asked, world, shown))
     if world.rank == 0:
         _log_warnings(result)
     return result

@@ -1,6 +1,6 @@
 """A run that touches no file, and so cannot be resumed."""
 
-import operator
+from collections import deque
 
 from finco_mpi.execution.plan import Series, make_plan, require_agreement
 from finco_mpi.execution.table_error import with_table_error
@@ -10,25 +10,26 @@ from finco_mpi.parallel.stopping import Watch
 from finco_mpi.problem.model import Run
 from finco_mpi.progress import Progress
 from finco_mpi.storage.image import make_image
+from finco_mpi.storage.quantities import Held
 from finco_mpi.storage.writer import Frames, Outcome
 from finco_mpi.work import Frame, Stage, Table, Totals
 
 
-def solve_in_memory(run: Run, world: Communicator, progress: Progress) -> bytes:
-    """Every rank calls this alike, and gets the bytes that the result's file would have."""
+def solve_in_memory(run: Run, world: Communicator, progress: Progress) -> tuple[bytes, Held]:
+    """Every rank calls this alike, and gets the arguments of `open_image`."""
     require_agreement(world, run, None)
     result, reference = make_plan(run, world, Watch())
     exact = None if reference is None else _solve(reference, world, progress)[0]
     frames, my_trajectories = _solve(result, world, progress)
-    trajectories = world.merge(my_trajectories, operator.add)
+    trajectories = [table for tables in world.gather(my_trajectories) for table in tables]
     chosen = result.method.chosen_settings()
     outcome = Outcome(run, chosen, world.size, with_table_error(run, frames), exact)
     return world.on_root(lambda: make_image(outcome, trajectories))
 
 
 def _solve(series: Series, world: Communicator, progress: Progress) -> tuple[Frames, list[Table]]:
-    """All frames, and the trajectories that this rank computed."""
-    frames: list[tuple[float, Frame]] = []
+    """All frames on rank 0, each freed once it is read, and this rank's trajectories."""
+    frames: deque[tuple[float, Frame]] = deque()
     trajectories: list[Table] = []
 
     def keep(table: Table) -> None:
@@ -44,6 +45,7 @@ def _solve(series: Series, world: Communicator, progress: Progress) -> tuple[Fra
     with progress.series(series.name, [group.times for group in series.groups], 0):
         for group in series.groups:
             solved = series.method.solve(group.times.copy(), run_stage)
-            frames += zip(group.times.tolist(), solved, strict=True)
+            if world.rank == 0:
+                frames += zip(group.times.tolist(), solved, strict=True)
             progress.group_done()
-    return frames, trajectories
+    return (frames.popleft() for _ in range(len(frames))), trajectories

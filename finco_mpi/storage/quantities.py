@@ -12,6 +12,13 @@ from finco_mpi.arrays import Reals
 from finco_mpi.errors import InputError
 from finco_mpi.storage.layout import QUANTITY_AXES
 
+Held = dict[str, NDArray[Any]]  # the quantities of a result in memory, by their datasets' paths
+
+
+def values_of(dataset: h5py.Dataset, held: Held | None) -> Any:
+    """The array that stands in for a dataset, or else the dataset."""
+    return (held or {}).get(dataset.name, dataset)
+
 
 class MissingQuantity(InputError, AttributeError):
     """Also an `AttributeError`, so that `hasattr(result, "psi")` answers."""
@@ -84,10 +91,13 @@ class Quantities:
     population = _Named()
     adiabatic_population = _Named()
 
-    def __init__(self, group: h5py.Group, source: str, on_disk: bool) -> None:
+    def __init__(self, group: h5py.Group, source: str, held: Held | None) -> None:
+        """`held` is None for a result on disk."""
         self.source = source  # what messages call it
         self.arrays: dict[str, Values] = {
-            name: ArrayOnDisk(group[name], source) if on_disk and "x" in axes else group[name][:]
+            name: ArrayOnDisk(group[name], source)
+            if held is None and "x" in axes
+            else values_of(group[name], held)[:]
             for name, axes in QUANTITY_AXES.items()
             if name in group
         }
@@ -99,8 +109,8 @@ class Reference(Quantities):
     `errors` has that of each quantity. `error` is that of ψ or, without ψ, the largest.
     """
 
-    def __init__(self, group: h5py.Group, source: str, on_disk: bool) -> None:
-        super().__init__(group, source, on_disk)
+    def __init__(self, group: h5py.Group, source: str, held: Held | None) -> None:
+        super().__init__(group, source, held)
         self.error: Reals = group["error"][:]
         by_name = group.get("errors", {"psi": self.error})  # format 1 has ψ alone
         self.errors: dict[str, Reals] = {name: by_name[name][:] for name in by_name}

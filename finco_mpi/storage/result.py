@@ -15,10 +15,18 @@ from numpy.typing import NDArray
 from finco_mpi.errors import InputError
 from finco_mpi.problem.model import Run
 from finco_mpi.problem.output import Unit, Units
+from finco_mpi.quiet import without_numpy_warnings
 from finco_mpi.runfile import make_run
 from finco_mpi.storage.files import unique_name
 from finco_mpi.storage.layout import FIXED_GROUPS, FORMAT_VERSION, axes_of, columns
-from finco_mpi.storage.quantities import ArrayOnDisk, Quantities, Reference, Values, require_open
+from finco_mpi.storage.quantities import (
+    ArrayOnDisk,
+    Held,
+    Quantities,
+    Reference,
+    Values,
+    require_open,
+)
 from finco_mpi.work import Table
 
 if TYPE_CHECKING:
@@ -36,9 +44,9 @@ class Result(Quantities):
     `path` is None for a result in memory. Pickling copies such a one, and opens a file again.
     """
 
-    def __init__(self, path: Path | None, file: h5py.File) -> None:
-        super().__init__(file, "the result" if path is None else str(path), path is not None)
-        self.path, self._file = path, file
+    def __init__(self, path: Path | None, file: h5py.File, held: Held | None = None) -> None:
+        super().__init__(file, "the result" if path is None else str(path), held)
+        self.path, self._file, self._held = path, file, held
         self._full_path = path and path.absolute()  # the working directory may change
         self.x: NDArray[np.float64] = file["x"][:]
         self.t: NDArray[np.float64] = file["t"][:]
@@ -50,7 +58,7 @@ class Result(Quantities):
         self.reference: Reference | None = None
         if "reference" in file:
             source = f"the reference of {self.source}"
-            self.reference = Reference(file["reference"], source, path is not None)
+            self.reference = Reference(file["reference"], source, held)
         self.has_trajectories: bool = "trajectories" in file
         attributes = file.attrs
         self.run_text: str = attributes["run_file"]
@@ -76,7 +84,8 @@ class Result(Quantities):
     @cached_property
     def problem(self) -> Run:
         """The run that made this result, with every override in place."""
-        return make_run(self.settings)
+        with without_numpy_warnings():
+            return make_run(self.settings)
 
     def trajectory_rows(self, time_index: int) -> range:
         """The rows of /trajectories that belong to `t[time_index]`."""
@@ -134,7 +143,7 @@ class Result(Quantities):
 
     def __reduce__(self) -> tuple[Any, ...]:
         if self.path is None:
-            return open_image, (self._file.id.get_file_image(),)
+            return open_image, (self._file.id.get_file_image(), self._held)
         return open_result, (self._full_path,)
 
     def __enter__(self) -> Self:
@@ -167,13 +176,14 @@ def open_result(path: str | os.PathLike[str]) -> Result:
         raise InputError(f"{path} is not a readable finco result: {error}") from error
 
 
-def open_image(image: bytes) -> Result:
-    """A result in memory, from the bytes that its file would have."""
+def open_image(image: bytes, held: Held | None = None) -> Result:
+    """A result in memory, from the bytes of a file and the quantities that were kept out of it."""
     access = h5py.h5p.create(h5py.h5p.FILE_ACCESS)
     access.set_fapl_core(backing_store=False)
     access.set_file_image(image)
     name = unique_name("image", "").encode()  # HDF5 takes files of one name for one file
-    return Result(None, h5py.File(h5py.h5f.open(name, h5py.h5f.ACC_RDONLY, fapl=access)))
+    file = h5py.File(h5py.h5f.open(name, h5py.h5f.ACC_RDONLY, fapl=access))
+    return Result(None, file, held or {})
 
 
 def refuse_to_replace_result(path: str | os.PathLike[str]) -> None:

@@ -15,6 +15,7 @@ from finco_mpi.runfile import resolved_settings
 from finco_mpi.storage import layout
 from finco_mpi.storage.identity import as_json
 from finco_mpi.storage.layout import label
+from finco_mpi.storage.quantities import Held, values_of
 from finco_mpi.storage.spool import joined
 from finco_mpi.version import VERSION
 from finco_mpi.work import Frame, Table
@@ -34,7 +35,8 @@ class Outcome:
     reference: Frames | None  # the grid's frames, if they were asked for
 
 
-def write_outcome(file: h5py.File, outcome: Outcome) -> None:
+def write_outcome(file: h5py.File, outcome: Outcome, held: Held | None = None) -> None:
+    """If `held` is given, the quantities go into it, and their datasets stay empty."""
     run, output = outcome.run, outcome.run.output
     file.attrs.update(
         format_version=layout.FORMAT_VERSION,
@@ -52,9 +54,9 @@ def write_outcome(file: h5py.File, outcome: Outcome) -> None:
         scale = file.create_dataset(name, data=values, dtype=np.float64)
         scale.make_scale(name)
         scale.attrs["units"] = "a.u."
-    warnings = _write_result(file, output.times, outcome.frames)
+    warnings = _write_result(file, output.times, outcome.frames, held)
     if outcome.reference is not None:
-        warnings += _write_reference(file, output.times, outcome.reference)
+        warnings += _write_reference(file, output.times, outcome.reference, held)
     warnings.sort(key=lambda warning: warning[0])
     columns: Table = {
         "t": np.array([t for t, _ in warnings], np.float64),
@@ -63,8 +65,8 @@ def write_outcome(file: h5py.File, outcome: Outcome) -> None:
     _write_table(file, "warnings", columns)
 
 
-def _write_result(file: h5py.File, times: Reals, frames: Frames) -> Warnings:
-    quantities = _Quantities(file)
+def _write_result(file: h5py.File, times: Reals, frames: Frames, held: Held | None) -> Warnings:
+    quantities = _Quantities(file, held)
     counts = np.zeros(len(times), np.int64)
     series: dict[str, dict[str, NDArray[Any]]] = {
         "diagnostics": defaultdict(lambda: np.full(len(times), np.nan)),
@@ -93,13 +95,17 @@ def _write_result(file: h5py.File, times: Reals, frames: Frames) -> Warnings:
     return warnings
 
 
-def _write_reference(file: h5py.File, times: Reals, frames: Frames) -> Warnings:
+def _write_reference(file: h5py.File, times: Reals, frames: Frames, held: Held | None) -> Warnings:
     group = file.create_group("reference")
-    quantities, warnings = _Quantities(group), []
+    quantities, warnings = _Quantities(group, held), []
     for t, frame, rows in _placed(times, frames):
         quantities.write(frame, rows)
         warnings += [(t, f"reference: {text}") for text in _warnings(frame)]
-    errors = {name: _errors(file[name], group[name]) for name in group if name in file}
+    errors = {
+        name: _errors(values_of(file[name], held), values_of(group[name], held))
+        for name in group
+        if name in file
+    }
     by_name = group.create_group("errors")
     for name, values in errors.items():
         label(by_name.create_dataset(name, data=values), file["t"])
@@ -120,8 +126,8 @@ def _errors(found: h5py.Dataset, exact: h5py.Dataset) -> Reals:
 class _Quantities:
     """One dataset for each of the first frame's arrays. Every frame must have the same."""
 
-    def __init__(self, group: h5py.Group) -> None:
-        self._group = group
+    def __init__(self, group: h5py.Group, held: Held | None) -> None:
+        self._group, self._held = group, held
         self._datasets: dict[str, h5py.Dataset] = {}
 
     def write(self, frame: Frame, rows: NDArray[np.intp]) -> None:
@@ -142,7 +148,10 @@ class _Quantities:
             file.create_dataset("surface", data=np.arange(shape[0])).make_scale("surface")
         scales = [file[axis] for axis in axes]
         dtype = np.complex128 if name in layout.COMPLEX_QUANTITIES else np.float64
-        return label(self._group.create_dataset(name, [len(s) for s in scales], dtype), *scales)
+        dataset = label(self._group.create_dataset(name, [len(s) for s in scales], dtype), *scales)
+        if self._held is not None:
+            self._held[dataset.name] = np.empty(dataset.shape, dtype)
+        return values_of(dataset, self._held)
 
 
 def _placed(times: Reals, frames: Frames) -> Iterator[tuple[float, Frame, NDArray[np.intp]]]:
