@@ -1,7 +1,7 @@
 """The signs of error that a wavefunction from trajectories shows, whatever the method."""
 
 from functools import cached_property
-from math import pi, tau
+from math import exp, pi, tau
 
 import numpy as np
 
@@ -10,6 +10,9 @@ from finco_mpi.estimates import leaks, trust
 from finco_mpi.kernels.synthesis import Grid
 from finco_mpi.landscape.landscape import Landscape
 from finco_mpi.landscape.level_shift import bounce_phase
+from finco_mpi.landscape.reach import OPAQUE_DECAY
+
+NEGLIGIBLE = exp(-OPAQUE_DECAY)  # an amplitude that no method follows through a barrier
 
 
 class Signs:
@@ -18,13 +21,18 @@ class Signs:
         self.landscape, self.run, self.misfit = landscape, landscape.run, misfit
 
     @cached_property
+    def is_wall(self) -> bool:
+        """Whether the obstacle lets so little through that the packet bounces as off a wall."""
+        barrier = self.landscape.obstacle
+        is_below = barrier is not None and self.landscape.packet.energy < barrier.height
+        return is_below and self._leak.after(1) < NEGLIGIBLE
+
+    @cached_property
     def _wall_phase(self) -> float:
         """The next order in ħ for a free packet that bounces off a wall, which no method has."""
-        if (
-            self.run.output.period is not None
-            or self.landscape.barriers
-            or self.landscape.quadratic
-        ):
+        if self.run.output.period is not None or self.landscape.quadratic:
+            return 0.0
+        if self.landscape.exposed_barriers and not self.is_wall:
             return 0.0
         return abs(bounce_phase(self.run.system, self.run.initial, self.landscape.packet))
 
@@ -38,7 +46,7 @@ class Signs:
     ) -> dict[str, float]:
         """Diagnostics of ψ, from a method that `hopped` the barrier and `shifted` the levels."""
         signs = trust.conservation(self.run.system, self.landscape.packet, grid, psi)
-        signs["barrier_leak"] = 0.0 if hopped else self._leaked(t)
+        signs["barrier_leak"] = 0.0 if hopped else self.leaked(t)
         phase = float(abs(self.landscape.level_shift(self.landscape.packet.energy)) * t)
         # The shift is spread evenly over a period, though it is earned where V″ is large.
         uneven = phase * min(1, pi / (self.landscape.scales.frequency * t)) if t else 0.0
@@ -55,15 +63,15 @@ class Signs:
             ).real
             slopes = abs(np.gradient(heights[:-1]))
             touching = (slopes > 0.05 * slopes.max()) | (heights[:-1] > heights[-1] - slopes.max())
-            signs["barrier_contact"] = grid.norm(psi[touching])
+            signs["barrier_contact"] = 0.0 if self.is_wall else grid.norm(psi[touching])
             signs["reflection"] = grid.norm(psi[~beyond]) ** 2
         return signs
 
-    def _leaked(self, t: float) -> float:
+    def leaked(self, t: float) -> float:
         """The amplitude that has gone a forbidden way by a time."""
         bound = self.run.output.period is not None
         encounters = max(1.0, t * self.landscape.scales.frequency / tau) if bound else 1.0
-        return self._leak.after(encounters) if t else 0.0
+        return min(self._leak.after(encounters), self.landscape.arrived(t)) if t else 0.0
 
     @cached_property
     def _leak(self) -> leaks.Leak:

@@ -26,6 +26,10 @@ SIGNS = {
     "sampling_error": (1.0, "sampling is too coarse: lower sampling.tolerance"),
     "failed_weight": (1.0, "trajectories that matter ran into singularities"),
     "barrier_leak": (1.0, "the method leaves out some tunnelling or quantum reflection"),
+    "junction_distance": (
+        1.0,
+        "the method does not treat a step, well, wall or barrier in full",
+    ),
     "barrier_contact": (0.6, "the packet is still on the barrier: ask for a later time"),
     "restart_error": (1.0, "the errors of many stretches of time have added up"),
     "expansion_residual": (1.0, "a sum of Gaussians does not quite fit the wave"),

@@ -52,7 +52,7 @@ class Outlook:
             return True
         if "x" not in self.run.system.potential.derivative().derivative().variables:
             return False  # trajectories are exact on a parabola
-        return self._tunnels() or self._is_rough()
+        return self._tunnels() or self.is_rough
 
     @cached_property
     def limits(self) -> Limits | None:
@@ -85,7 +85,8 @@ class Outlook:
                 return True
         return False
 
-    def _is_rough(self) -> bool:
+    @cached_property
+    def is_rough(self) -> bool:
         """Whether a barrier's top, a step or a hard wall lies at or under the packet's energies."""
         channels, (low, high), hardest = self.channels, self.band, HARDEST_FREE
         if self.run.output.period is not None:  # further out lie the well's own bottom and rim
