@@ -131,7 +131,7 @@ def test_herman_kluk_in_the_most_coordinates_knows_its_noise():
     error = abs(result.autocorrelation[0] / exact_quantities(run, exact)["autocorrelation"] - 1)
     assert error < min(result.diagnostics["error_estimate"][0], 0.5)
     hopeless = finco_mpi.solve(many_oscillators(64, ["projection", "density"], 0.5, *settings)[0])
-    assert any("No run can have so many" in message for _, message in hopeless.warnings)
+    assert any("more than sampling.max_traj" in message for _, message in hopeless.warnings)
 
 
 def test_rotating_the_modes_changes_nothing():

@@ -1,5 +1,7 @@
 """Modes that are carried through a barrier."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 
@@ -9,6 +11,7 @@ from finco_mpi.methods import build_method
 from finco_mpi.methods.modes.direct import Direct
 from finco_mpi.methods.modes.model import Model
 from finco_mpi.routes.carried.dressing import dressings
+from finco_mpi.routes.carried.levels import ModeLevels
 from tests.support.solving import relative_errors, solve
 
 MASS, HEIGHT, WIDTH = 1000.0, 0.016, 0.75
@@ -77,3 +80,51 @@ def test_a_mode_that_swings_is_not_carried_through_and_the_run_says_so():
     method = build_method(problem([0.005], [0.01], start=0.3))
     assert isinstance(method, Direct)
     assert "tunnelling is left out" in method.warnings[0] and "ground state" in method.warnings[0]
+
+
+def test_the_transmission_that_is_left_out_counts_once_the_packet_has_come_to_the_barrier():
+    run = problem([0.005], [0.01], start=0.05)
+    early, late = solve(run.sub_problem(times=[200, 8000])).frames
+    assert not early.warnings and early.diagnostics["error_estimate"] < 0.02
+    assert late.diagnostics["error_estimate"] > 0.9
+
+
+DEPTH, RANGE = 0.05, 0.5  # of a Morse mode, whose frequency is 0.005
+
+
+def with_morse_mode(coupling, quantity, **method):
+    run = problem([0.005], [0], **method)
+    well = f"{DEPTH} * (1 - exp(-{RANGE} * y0))^2"
+    potential = f"({HEIGHT} - {coupling} * y0) / cosh(x / {WIDTH})^2 + {well}"
+    system, output = (
+        replace(run.system, formula=potential),
+        replace(run.output, quantities=quantity),
+    )
+    return replace(run, system=system, output=output)
+
+
+def test_an_uncoupled_morse_mode_has_its_known_levels_and_changes_no_transmission():
+    run = with_morse_mode(0, ("density",))
+    levels, quanta = ModeLevels(run, 1), 0.005 * (np.arange(3) + 0.5)
+    assert levels.energies[:3] == pytest.approx(quanta - quanta**2 / (4 * DEPTH), rel=1e-4)
+    barrier = Landscape(run.first_coordinate()).obstacle
+    assert levels.gain(barrier, 1e-5) == pytest.approx(1, abs=0.01)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(("coupling", "warns"), [(0.01, True), (0, False)])
+def test_the_estimate_knows_what_the_excited_part_of_a_morse_mode_transmits(coupling, warns):
+    (found,) = solve(with_morse_mode(coupling, ("density",))).frames
+    (exact,) = solve(with_morse_mode(coupling, ("density",), name="split-operator")).frames
+    missing = 1 - found.diagnostics["transmission"] / exact.diagnostics["transmission"]
+    assert found.diagnostics["missing_transmission"] == pytest.approx(missing, abs=0.06)
+    assert any("split-operator" in text for text in found.warnings) == warns
+
+
+@pytest.mark.slow
+def test_the_estimate_knows_the_phase_that_a_morse_mode_gains():
+    (found,) = solve(with_morse_mode(0, ("projection",))).frames
+    (exact,) = solve(with_morse_mode(0, ("projection",), name="split-operator")).frames
+    error = relative_errors(found.arrays["projection"], exact.arrays["projection"])
+    assert found.diagnostics["error_estimate"] == pytest.approx(error, rel=0.2)
+    assert found.warnings

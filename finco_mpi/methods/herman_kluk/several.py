@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 
 from finco_mpi.arrays import Integers, Reals
 from finco_mpi.estimates import trust
+from finco_mpi.estimates.signs import NEGLIGIBLE
 from finco_mpi.methods.herman_kluk import verdict
 from finco_mpi.methods.herman_kluk.ensemble import (
     CAUSES,
@@ -19,8 +20,9 @@ from finco_mpi.methods.herman_kluk.ensemble import (
     Ensemble,
     Snapshot,
 )
-from finco_mpi.methods.herman_kluk.method import check_one_surface, enough_sampling
+from finco_mpi.methods.herman_kluk.method import HermanKluk, check_one_surface, enough_sampling
 from finco_mpi.methods.herman_kluk.readings import Wave
+from finco_mpi.methods.junctions.coordinate_checks import CoordinateChecks
 from finco_mpi.problem.model import Run, Sampling
 from finco_mpi.work import Frame, RunStage, Share, Stage, Table, Tally
 
@@ -44,6 +46,7 @@ class SobolHermanKluk:
         check_one_surface(run)
         verdict.check_quantities(run)
         self.run, self.effects = run, verdict.QuantumEffects(run)
+        self.junctions = CoordinateChecks(run, HermanKluk)
         self.ensemble = Ensemble(run, self.effects.first.scales.frequency)
         self.obstacle = self.effects.first.obstacle if "density" in run.output.quantities else None
         budget = run.sampling.max_trajectories // (REPLICAS * FIRST_BLOCKS + 1)
@@ -65,7 +68,8 @@ class SobolHermanKluk:
         most = self._most_blocks(len(times), int(scouted["steps"]))
         tally, blocks = Tally(), np.zeros(len(times), np.int64)  # of each replica, by time
         waiting, goal = len(times), FIRST_BLOCKS  # the first so many times get so many blocks
-        left_out = [self.effects.at(t) for t in times]
+        checks = zip(times, self.junctions.signs(times, run_stage), strict=True)
+        left_out = [self.effects.at(t) | at_junctions for t, at_junctions in checks]
         while waiting:
             work = partial(self._sum, times, waiting, bounds)
             name = f"{goal * self.block * REPLICAS} points"
@@ -164,7 +168,7 @@ class SobolHermanKluk:
         signs = signs | {"error_estimate": estimate} | self.chosen_settings()
         if self.obstacle is not None:
             signs["transmission"] = float(means["transmission"][frame].mean())
-            if signs["barrier_leak"] ** 2 > 0.1 * signs["transmission"]:
+            if signs["barrier_leak"] ** 2 > 0.1 * max(signs["transmission"], NEGLIGIBLE**2):
                 warnings += (NO_TUNNELLING,)
         arrays = {name: means[name][frame].mean(axis=0) for name in self.run.output.quantities}
         causes = dict(zip(CAUSES, dropped[frame].tolist(), strict=True)) | {"scout": self.block}

@@ -12,10 +12,9 @@ from finco_mpi.errors import InputError
 from finco_mpi.estimates import trust
 from finco_mpi.estimates.signs import Signs
 from finco_mpi.kernels.synthesis import Grid
-from finco_mpi.landscape.landscape import Landscape
+from finco_mpi.landscape.landscape import Landscape, anharmonic_modes
 from finco_mpi.methods.herman_kluk.ensemble import NUDGE
-from finco_mpi.problem.model import InitialState, Run, System
-from finco_mpi.symbolic.expression import X
+from finco_mpi.problem.model import Run
 
 _FAINT = 0.1  # of a quantity's natural size: an error is taken relative to no less
 _NORM_CHECKS = 12  # times in a group
@@ -109,8 +108,8 @@ def judge(signs: dict[str, float], count: int, enough: float) -> tuple[float, tu
         remedy = "To wait for them, set sampling.max_trajectories to that."
         if needed > limits.TRAJECTORIES:
             remedy = (
-                "No run can have so many. Ask for the autocorrelation alone or for less time, or "
-                'with mildly coupled modes set method.name = "finco".'
+                "That is more than sampling.max_trajectories can be. Ask for less time, or in many "
+                'coordinates for the autocorrelation alone, or try method.name = "finco".'
             )
         warnings.append(
             f"sampling.tolerance was not reached: that may take {needed:.0e} trajectories. {remedy}"
@@ -123,14 +122,7 @@ class QuantumEffects:
 
     def __init__(self, run: Run) -> None:
         self.first = Landscape(run.first_coordinate())
-        self.signs, start = [Signs(self.first)], run.initial.positions
-        variables = run.system.variables
-        for number, name in enumerate(variables[1:], start=1):
-            held = dict(zip(variables, start, strict=True)) | {name: X}
-            system = System(run.system.potential.substitute(held), run.system.masses[number])
-            initial = InitialState((run.initial.gaussians[number],))
-            if "x" in system.potential.derivative().derivative().variables:
-                self.signs.append(Signs(Landscape(run.sub_problem(system, initial))))
+        self.signs = [Signs(each) for each in (self.first, *map(Landscape, anharmonic_modes(run)))]
 
     def at(self, t: float) -> dict[str, float]:
         blank = Grid(0.0, 1.0, 3), np.zeros(3, complex)  # these two signs need no wave

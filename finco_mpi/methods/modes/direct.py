@@ -69,17 +69,19 @@ class Direct:
             distance = pinned.grid.norm(free.at(pinned.grid.x, CHECKED) - pinned.phi[:, 0])
             shared["label_error"] = distance / (pinned.norm() or 1 if self.checked.whole else 1)
         frames = []
-        for index in range(len(times)):
-            waves, signs = (
-                {target: plane.wave(index) for target, plane in planes.items()},
-                dict(shared),
-            )
+        for index, at_junctions in enumerate(self.model.junctions.signs(times, run_stage)):
+            waves = {target: plane.wave(index) for target, plane in planes.items()}
+            signs = shared | at_junctions
+            warnings = self.warnings if self.model.has_met_barrier(times[index]) else ()
+            if warnings:  # a faint transmission is judged against itself
+                leaked = self.model.signs.leaked(times[index]) ** 2
+                signs["missing_transmission"] = leaked / (leaked + signs["transmission"] or 1)
             for target, wave in waves.items():
                 # A projection's errors are relative to itself, and an autocorrelation's to 1.
                 scale = 1 if target.whole else wave.norm()
                 signs |= {n: max(scale * v, signs.get(n, 0)) for n, v in wave.doubts.items()}
             counted = [*waves.values(), *[free] * (index == middle)]
-            frames.append(frame_of(self._arrays(free, waves), signs, counted, self.warnings))
+            frames.append(frame_of(self._arrays(free, waves), signs, counted, warnings))
         return frames
 
     def _free(self, t: float, run_stage: RunStage) -> Wave:

@@ -25,7 +25,7 @@ def carried_modes(run: Run) -> Method:
             'In two or three, set method.name = "split-operator".'
         )
     model = Model(run, Landscape(run.first_coordinate()))
-    if model.landscape.obstacle is None:
+    if model.landscape.obstacle is None or model.signs.is_wall:
         return Direct(model)
     reason = hindrance(model, model.landscape.obstacle)
     return Direct(model, reason) if reason else Scattering(model, model.landscape.obstacle)

@@ -1,5 +1,6 @@
 """A run in several coordinates, as FINCO sees it."""
 
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -7,6 +8,9 @@ import numpy as np
 from finco_mpi.arrays import Complexes, Reals
 from finco_mpi.estimates.signs import Signs
 from finco_mpi.landscape.landscape import Landscape
+from finco_mpi.landscape.outlook import NOTICED
+from finco_mpi.methods.finco.method import Finco
+from finco_mpi.methods.junctions.coordinate_checks import CoordinateChecks
 from finco_mpi.methods.modes.planes import Wave
 from finco_mpi.problem.model import Run
 from finco_mpi.routes.carried.modes import Modes
@@ -31,7 +35,8 @@ class Model:
         self.flow = Flow(integrator_for(landscape), manifold, guided)
         self.resting = run.initial.gaussians[1:]
         self.projector = run.output.projector or self.resting
-        self._signs = Signs(landscape)
+        self.signs = Signs(landscape)
+        self.junctions = CoordinateChecks(run, partial(Finco, retries=False))
 
     def modes(self, gammas: list[float], step_error: float = 0.0) -> Modes:
         step_error = step_error or STEP_ERROR * min(self.tolerance, 0.01)
@@ -45,9 +50,12 @@ class Model:
         start = self.landscape.run.initial.psi(wave.grid.x)
         return np.asarray(np.vdot(start, wave.phi[:, 0]) * wave.grid.step)
 
+    def has_met_barrier(self, t: float) -> bool:
+        return t > 0 and self.landscape.arrived(t) > NOTICED
+
     def signs_alone(self, t: float, wave: Wave, density: Reals, hopped: bool) -> dict[str, float]:
         """What the first coordinate's own motion leaves out, from the density on a wave's grid."""
-        signs = self._signs.of(t, wave.grid, np.sqrt(density) + 0j, hopped, True)
+        signs = self.signs.of(t, wave.grid, np.sqrt(density) + 0j, hopped, True)
         wanted = BORROWED if hopped else (*BORROWED, "transmission", "reflection")
         return {name: signs[name] for name in wanted if name in signs}
 

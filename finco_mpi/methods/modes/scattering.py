@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from functools import cached_property
-from math import hypot, inf, sqrt
+from math import hypot, inf, prod, sqrt
 from typing import Any
 
 import numpy as np
@@ -15,6 +15,7 @@ from finco_mpi.methods.modes.planes import SummedPlane, Wave
 from finco_mpi.methods.modes.readings import Channels
 from finco_mpi.methods.modes.verdict import frame_of
 from finco_mpi.routes.carried.dressing import Dressed, dressings, unrest
+from finco_mpi.routes.carried.levels import ModeLevels
 from finco_mpi.routes.hop import HoppingFlow
 from finco_mpi.work import Frame, RunStage
 
@@ -65,6 +66,17 @@ class Scattering:
             for sheet, dressing in enumerate(dressings(self.run, self.modes, self.barrier))
         ]
 
+    @cached_property
+    def levels(self) -> list[ModeLevels]:
+        return [ModeLevels(self.run, number + 1) for number in range(len(self.modes))]
+
+    @cached_property
+    def missing_transmission(self) -> float:
+        """The relative error of the transmission, for want of the modes' excited levels."""
+        found = self.routes[1].dressing.probability.sum()
+        excess = sum(abs(mode.gain(self.barrier, found) - 1) for mode in self.levels)
+        return excess / (1 + excess)
+
     def solve(self, times: Reals, run_stage: RunStage) -> list[Frame]:
         sampling, planes = self.run.sampling, []
         for route in self.routes:
@@ -72,9 +84,13 @@ class Scattering:
             planes.append(SummedPlane(Channels(plane, route), sampling, run_stage))
         for each in planes if self.run.output.trajectories else ():
             each.record()
-        return [self._frame(t, *(each.wave(i) for each in planes)) for i, t in enumerate(times)]
+        checks = self.model.junctions.signs(times, run_stage)
+        return [
+            self._frame(t, checks[i], *(each.wave(i) for each in planes))
+            for i, t in enumerate(times)
+        ]
 
-    def _frame(self, t: float, back: Wave, through: Wave) -> Frame:
+    def _frame(self, t: float, at_junctions: dict[str, float], back: Wave, through: Wave) -> Frame:
         x, model = self.run.output.x, self.model
         lit = 1 - self.routes[1].shadow(x)
         elastic, total = (lit * back.at(x, c) + through.at(x, c) for c in (ELASTIC, ANY))
@@ -87,11 +103,18 @@ class Scattering:
             "population": np.array([reflection + transmission]),
         }
         signs = {"transmission": transmission, "reflection": reflection}
-        signs |= self._signs(t, back, through, transmission)
+        signs |= self._signs(t, back, through) | self._level_signs(t, zero_point) | at_junctions
         wanted = {name: np.asarray(arrays[name]) for name in self.run.output.quantities}
         return frame_of(wanted, signs, [back, through])
 
-    def _signs(self, t: float, back: Wave, through: Wave, transmission: float) -> dict[str, float]:
+    def _level_signs(self, t: float, zero_point: complex) -> dict[str, float]:
+        """What is wrong in taking the modes' initial state for a level with a harmonic energy."""
+        signs = {"missing_transmission": self.missing_transmission * self.model.has_met_barrier(t)}
+        if {"projection", "autocorrelation"} & {*self.run.output.quantities}:
+            signs["mode_phase"] = abs(prod(mode.survival(t) for mode in self.levels) - zero_point)
+        return signs
+
+    def _signs(self, t: float, back: Wave, through: Wave) -> dict[str, float]:
         whole = back.phi[:, ANY] + through.at(back.grid.x, ANY)
         signs = self.model.signs_alone(t, back, (whole * whole.conj()).real, True)
         norms = [wave.norm(slice(ANY, None)) for wave in (back, through)]

@@ -25,6 +25,11 @@ SIGNS = {name: (factor, f"{cause}. {GRID}") for name, (factor, cause) in trust.S
     "recoil": (1.4, f"the barrier excites the modes, and the packet's recoil is left out. {GRID}"),
     "barrier_change": (0.04, f"the modes change the barrier too much. {GRID}"),
     "near_top": (1.0, f"the modes' effect is unknown at energies near the barrier's top. {GRID}"),
+    "missing_transmission": (
+        1.0,
+        f"the transmission lacks what tunnels with the modes excited. {GRID}",
+    ),
+    "mode_phase": (1.0, f"the modes' initial state is not a level of a harmonic well. {GRID}"),
     "unrest": (1.0, f"the modes do not start quite in their ground state. {GRID}"),
 }
 
