@@ -27,6 +27,6 @@ def explaining_memory_errors() -> Iterator[None]:
         cause = f" ({error})" if str(error) else ""
         raise OutOfMemory(
             f"out of memory{cause}. Ask for fewer output.times, output.x.points or "
-            "output.quantities, or give each rank more memory. A run into a file keeps its "
-            "checkpoint, and with more memory --resume goes on from it"
+            "output.quantities, or give each rank more memory. Work saved in a checkpoint is "
+            "kept, and with more memory --resume goes on from it"
         ) from error
