@@ -65,6 +65,8 @@ class Signs:
             touching = (slopes > 0.05 * slopes.max()) | (heights[:-1] > heights[-1] - slopes.max())
             signs["barrier_contact"] = 0.0 if self.is_wall else grid.norm(psi[touching])
             signs["reflection"] = grid.norm(psi[~beyond]) ** 2
+        elif len(self.landscape.barriers) > len(self.landscape.exposed_barriers) == 0:
+            signs |= {"transmission": 0.0, "reflection": signs["norm"] ** 2, "barrier_contact": 0.0}
         return signs
 
     def leaked(self, t: float) -> float:

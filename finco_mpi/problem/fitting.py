@@ -25,8 +25,7 @@ CHANCE_PRICE = 3.0  # of a term, in squared errors of one row. Chance alone pays
 GROWTH_PRICE = 0.2  # of a term, in e-folds: about how much it magnifies a miss off the real axis
 POLE_PRICE = 1.5  # the factor by which a stretch with poles must beat one without
 OUTLIER = 6.0  # times the median miss: a row further off, such as a misprint, counts for less
-OUTER_ROWS = 3
-REWEIGHINGS = 3
+OUTER_ROWS = 3  # at each end, of which the rest can say too little to show a misprint
 SCALES = np.geomspace(0.1, 30, 10)  # of a stretch: the fitted range over the length of its bend
 
 
@@ -56,6 +55,10 @@ class _Trial:
     error: float  # their weighted root mean square
     cost: float  # the logarithm of the error, with the prices
 
+    @property
+    def usual_miss(self) -> float:
+        return float(np.median(abs(self.misses)))
+
 
 def fit_curve(x: Reals, values: Reals, low: float, high: float) -> Fit:
     """Close to the rows between `low` and `high`, and of no use beyond. `x` must rise."""
@@ -64,15 +67,13 @@ def fit_curve(x: Reals, values: Reals, low: float, high: float) -> Fit:
     level, size = float(values.mean()), float(np.ptp(values))
     if not size:
         return Fit(constant(level), 0.0, 0.0)
-    # The outermost rows come in later: a first fit would bend to a misprint there, and hide it.
-    weights, outer = np.ones(len(x)), min(len(x) // 12, OUTER_ROWS)
-    weights[:outer] = weights[len(x) - outer :] = 1e-3
-    best = _best(rows := _Rows(x, (values - level) / size, weights))
-    for _ in range(REWEIGHINGS):
-        ordinary = max(OUTLIER * float(np.median(abs(best.misses))), 10 * FINEST)
-        weights = (ordinary / np.maximum(abs(best.misses), ordinary)) ** 2
-        if not np.allclose(weights, rows.weights, rtol=0.3):
-            best = _best(rows := replace(rows, weights=weights))
+    rows = _Rows(x, (values - level) / size, np.ones(len(x)))
+    best = _without_outliers(rows)
+    # A fit bends to a misprint in its outermost rows, and hides it, unless they come in later.
+    if (outer := min(len(x) // 12, OUTER_ROWS)) and best.usual_miss > FINEST:
+        weights = np.pad(rows.weights[outer:-outer], outer, constant_values=1e-3)
+        other = _without_outliers(replace(rows, weights=weights))
+        best = other if other.usual_miss < best.usual_miss / 2 else best
     powers = (size * cheb2poly(best.coefficients)).tolist()
     curve = sum((factor * best.stretch**n for n, factor in enumerate(powers)), constant(level))
     misses = curve(x) - values
@@ -87,6 +88,17 @@ def _rows_between(x: Reals, low: float, high: float) -> slice:
     lacking = max(LEAST_ROWS - (min(stop, len(x)) - max(first, 0)), 0)
     first = max(min(first - lacking // 2, len(x) - LEAST_ROWS), 0)
     return slice(first, min(max(stop, first + LEAST_ROWS), len(x)))
+
+
+def _without_outliers(rows: _Rows) -> _Trial:
+    """The best fit, made again with less weight on the rows that it misses by far."""
+    best = _best(rows)
+    for _ in range(2):
+        ordinary = max(OUTLIER * best.usual_miss, 10 * FINEST)
+        weights = (ordinary / np.maximum(abs(best.misses), ordinary)) ** 2
+        if not np.allclose(weights, rows.weights, rtol=0.3):
+            best = _best(rows := replace(rows, weights=weights))
+    return best
 
 
 def _best(rows: _Rows) -> _Trial:

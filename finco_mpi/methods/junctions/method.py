@@ -69,6 +69,8 @@ class JunctionSum:
             changes = mesh.probabilities(psi - check.psi[row]) / np.maximum(held, faintest**2)
             signs = _PLANE_SIGNS | {"norm": norm, "norm_drift": abs(norm - 1)}
             signs |= {"leg_error": sqrt(changes.max()), "start_error": sqrt(missed.sum())}
+            if any(self.run.initial.level_numbers):  # which the plane would have to expand
+                signs["expansion_residual"] = 0.0
             signs["junction_share"] = float(
                 mesh.probabilities(psi * np.append(in_junctions, 0)).sum()
             )

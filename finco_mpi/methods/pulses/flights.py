@@ -15,7 +15,7 @@ from finco_mpi.arrays import Complexes, Integers, Reals
 from finco_mpi.errors import InputError
 from finco_mpi.kernels.synthesis import Grid
 from finco_mpi.methods import build_method
-from finco_mpi.methods.junctions.method import JunctionSum
+from finco_mpi.methods.junctions.choice import junction_sum
 from finco_mpi.methods.junctions.second_opinion import SecondOpinion
 from finco_mpi.problem.model import Run
 from finco_mpi.problem.orbit import turning_points
@@ -46,6 +46,8 @@ class Launch:
     @cached_property
     def level(self) -> float | None:
         """The energy, if the packet is an eigenstate of its surface."""
+        if self.run.initial.is_level_of(self.run.system):
+            return self.run.initial.energy
         system, x, psi = self.run.system, self.packet.x, self.packet.psi
         bend = self.run.initial.psi.derivative().derivative()(x)
         acted = np.nan_to_num(system.potential(x).real * psi - bend / (2 * system.mass))
@@ -87,7 +89,7 @@ class Launch:
         method = build_method(replace(run, output=replace(run.output, span=span_of(grid.x))))
         if isinstance(method, SecondOpinion) and method.may_replace and method.outlook.limits:
             # The sum over energy gives hundreds of times for the price of one.
-            quick = JunctionSum(method.outlook, method.outlook.limits)
+            quick = junction_sum(method.outlook)
             return [(quick, method, lags) for lags in quick.groups(self.lags)]
         return [(None, method, lags) for lags in method.groups(self.lags)]
 
