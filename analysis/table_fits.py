@@ -13,7 +13,7 @@ import numpy as np
 from scipy.interpolate import CubicSpline
 
 import finco_mpi
-from finco_mpi.problem.table_error import table_error
+from finco_mpi.problem.table_error import TableError
 
 UNITS = ["bohr", "hartree"]
 
@@ -71,8 +71,9 @@ def errors(psi, truth):
 
 def report(name, run, curve, psi):
     table, truth = run.system.tables["V"], moved(curve, run, psi)
-    on_fit = moved(table.fit, run, run.initial.psi(run.output.x))
-    estimates = ", ".join(f"{table_error(run, t):.4f}" for t in run.output.times)
+    on_fit = moved(run.system.potential, run, run.initial.psi(run.output.x))
+    estimate = TableError(run, uses_fits=True)
+    estimates = ", ".join(f"{estimate(t):.4f}" for t in run.output.times)
     cells = f"{table.residual:.1e}", errors(on_fit, truth), estimates
     print(
         "|",

@@ -24,13 +24,15 @@ def counting_tables(method: Method, run: Run, uses_fits: bool) -> Method:
     """The method with `table_error` in its estimate, if the run has tables."""
     if not run.system.tables:
         return method
-    return _CountingTables(method, TableError(run, uses_fits))
+    doubt = TableError(run, uses_fits=False)
+    return _CountingTables(method, TableError(run, uses_fits) if uses_fits else doubt, doubt)
 
 
 @dataclass(frozen=True)
 class _CountingTables:
     method: Method
     error: TableError
+    doubt: TableError  # between the rows, which no choice of method removes
 
     def chosen_settings(self) -> dict[str, Any]:
         return self.method.chosen_settings()
@@ -48,7 +50,7 @@ class _CountingTables:
         own, added = frame.diagnostics.get("error_estimate", 0.0), self.error(t)
         whole, warnings = hypot(own, added), frame.warnings
         if added > WARN_ABOVE or own <= WARN_ABOVE < whole:
-            cause = BAD_FIT if self.error.uses_fits else SPARSE_ROWS
+            cause = BAD_FIT if self.doubt(t) < added / 2 else SPARSE_ROWS
             warnings += (f"{DISTRUST}: its estimated error is above {WARN_ABOVE}, since {cause}",)
         diagnostics = frame.diagnostics | {"table_error": added, "error_estimate": whole}
         return replace(frame, diagnostics=diagnostics, warnings=warnings)

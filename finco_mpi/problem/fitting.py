@@ -7,7 +7,7 @@ the complex x where trajectories go.
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
-from math import log, sqrt
+from math import inf, log, sqrt
 
 import numpy as np
 from numpy.polynomial.chebyshev import cheb2poly, chebvander
@@ -22,9 +22,10 @@ LEAST_ROWS = 10  # in the fitted range: fewer cannot tell noise from shape
 MOST_ROWS = 150  # in the search for a stretch, which thins out a denser table
 LOOSEST = 1e3  # the most by which a term may be larger between the rows than on them
 CHANCE_PRICE = 3.0  # of a term, in squared errors of one row. Chance alone pays 1
-GROWTH_PRICE = 0.2  # of a term, in e-folds: about how much it magnifies a miss off the real axis
+GROWTH_PRICE = 0.15  # of a term, in e-folds: about how much it magnifies a miss off the real axis
 POLE_PRICE = 1.5  # the factor by which a stretch with poles must beat one without
 OUTLIER = 6.0  # times the median miss: a row further off, such as a misprint, counts for less
+TAIL_WEIGHT = 0.25  # set on published curves: with less, a fit lets go of the inner wall
 OUTER_ROWS = 3  # at each end, of which the rest can say too little to show a misprint
 SCALES = np.geomspace(0.1, 30, 10)  # of a stretch: the fitted range over the length of its bend
 
@@ -60,19 +61,25 @@ class _Trial:
         return float(np.median(abs(self.misses)))
 
 
-def fit_curve(x: Reals, values: Reals, low: float, high: float) -> Fit:
-    """Close to the rows between `low` and `high`, and of no use beyond. `x` must rise."""
+def fit_curve(
+    x: Reals, values: Reals, low: float, high: float, bulk: tuple[float, float] = (-inf, inf)
+) -> Fit:
+    """Close to the rows between `low` and `high`, and of no use beyond. `x` must rise.
+
+    Rows outside `bulk`, where only the tails of the packet go, count for less.
+    """
     near = _rows_between(x, low, high)
     x, values = x[near], values[near]
     level, size = float(values.mean()), float(np.ptp(values))
     if not size:
         return Fit(constant(level), 0.0, 0.0)
-    rows = _Rows(x, (values - level) / size, np.ones(len(x)))
-    best = _without_outliers(rows)
+    shares = np.full(len(x), TAIL_WEIGHT)
+    shares[_rows_between(x, *bulk)] = 1
+    rows = _Rows(x, (values - level) / size, shares)
+    best = _without_outliers(rows, shares)
     # A fit bends to a misprint in its outermost rows, and hides it, unless they come in later.
     if (outer := min(len(x) // 12, OUTER_ROWS)) and best.usual_miss > FINEST:
-        weights = np.pad(rows.weights[outer:-outer], outer, constant_values=1e-3)
-        other = _without_outliers(replace(rows, weights=weights))
+        other = _without_outliers(rows, np.pad(shares[outer:-outer], outer, constant_values=1e-3))
         best = other if other.usual_miss < best.usual_miss / 2 else best
     powers = (size * cheb2poly(best.coefficients)).tolist()
     curve = sum((factor * best.stretch**n for n, factor in enumerate(powers)), constant(level))
@@ -90,14 +97,14 @@ def _rows_between(x: Reals, low: float, high: float) -> slice:
     return slice(first, min(max(stop, first + LEAST_ROWS), len(x)))
 
 
-def _without_outliers(rows: _Rows) -> _Trial:
-    """The best fit, made again with less weight on the rows that it misses by far."""
-    best = _best(rows)
+def _without_outliers(rows: _Rows, weights: Reals) -> _Trial:
+    """The best fit with these weights, made again with less on the rows that it misses by far."""
+    best = _best(replace(rows, weights=weights))
     for _ in range(2):
         ordinary = max(OUTLIER * best.usual_miss, 10 * FINEST)
-        weights = (ordinary / np.maximum(abs(best.misses), ordinary)) ** 2
-        if not np.allclose(weights, rows.weights, rtol=0.3):
-            best = _best(rows := replace(rows, weights=weights))
+        trusted = (ordinary / np.maximum(abs(best.misses), ordinary)) ** 2
+        if not np.allclose(np.minimum(trusted, rows.weights), weights, rtol=0.3):
+            best = _best(replace(rows, weights=(weights := np.minimum(trusted, rows.weights))))
     return best
 
 

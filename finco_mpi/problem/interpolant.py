@@ -1,28 +1,60 @@
 """The curve through a table's rows, for everything that works on the real axis."""
 
-from typing import Any
+from collections.abc import Callable
+from itertools import product
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from finco_mpi.arrays import Reals
 
 DEGREES = (3, 5, 7)  # of the spline
-CLEARLY_BETTER = 3.0  # the factor by which a higher degree must predict rows better
+SPARSE = 60  # rows, up to which a stretched coordinate is tried too
+STRETCHES = np.geomspace(1, 20, 12)  # e-folds of that coordinate over the table
+CLEARLY_BETTER = 3.0  # the factor by which another form must predict rows better than a cubic
 CLIFF_GROWTH = 1.8  # from row to row: a spline's ringing dies away no faster than that
 CLIFF_HEIGHT = 1e3  # times the spread of the middle half of the values
 LEVELLING = 0.2  # of the table's length: the longest way over which its continuation levels off
+
+
+class Form(NamedTuple):
+    """A spline in x, or in exp(rate x), in which a bond's curve is nearly a parabola."""
+
+    degree: int = 3
+    rate: float = 0.0
+
+    def through(self, x: Reals, values: Reals) -> Callable[[Reals, int], Reals]:
+        """A function of the places and of the derivative's order."""
+        from scipy.interpolate import make_interp_spline
+        from scipy.special import stirling2
+
+        if not self.rate:
+            return make_interp_spline(x, values, min(self.degree, len(x) - 1))
+        rising = slice(None, None, 1 if self.rate > 0 else -1)
+        spline = make_interp_spline(
+            np.exp(self.rate * (x - x[0]))[rising], values[rising], self.degree
+        )
+
+        def derivative(places: Reals, order: int) -> Reals:
+            u = np.exp(self.rate * (places - x[0]))
+            terms = [
+                stirling2(order, k, exact=True) * u**k * spline(u, k) for k in range(order + 1)
+            ]
+            return np.asarray(self.rate**order * sum(terms))
+
+        return derivative
 
 
 class Interpolant:
     """A spline through the rows, which levels off beyond them and so has no wells of its own."""
 
     def __init__(self, x: Reals, values: Reals) -> None:
-        from scipy.interpolate import PchipInterpolator, make_interp_spline  # slow to import
+        from scipy.interpolate import PchipInterpolator  # here, since it is slow to import
 
         self.x, self.values = x, values
         tame = slice(_cliff_rows(values), len(x) - _cliff_rows(values[::-1]))
-        self.degree = _best_degree(x[tame], values[tame])
-        self._spline = make_interp_spline(x[tame], values[tame], self.degree)
+        self.form = _best_form(x[tame], values[tame])
+        self._spline = self.form.through(x[tame], values[tame])
         self._tame = x[tame][[0, -1]]
         self._cliffs = PchipInterpolator(x, values)
 
@@ -59,22 +91,35 @@ def _cliff_rows(values: Reals) -> int:
     return int(np.cumprod(is_cliff[: max(len(values) - 4, 0) // 2]).sum())
 
 
-def _best_degree(x: Reals, values: Reals) -> int:
-    """The degree with which every other row predicts the rest. Noise and kinks favour a cubic."""
-    from scipy.interpolate import make_interp_spline
-
-    best, least = min(DEGREES[0], len(x) - 1), np.inf
-    for degree in DEGREES:
-        if len(x) <= 2 * degree + 1:
-            break
-        misses = [
-            make_interp_spline(x[first::2], values[first::2], degree)(x[first + 1 : -1 : 2])
-            - values[first + 1 : -1 : 2]
-            for first in (0, 1)
-        ]
-        # The bottom of a well counts, however well a flat tail or badly a wall is predicted.
-        heights = np.concatenate([values[1:-1:2], values[2:-1:2]])
-        low = heights <= np.median(heights)
-        if (miss := np.percentile(abs(np.concatenate(misses))[low], 80)) < least / CLEARLY_BETTER:
-            best, least = degree, float(miss)
+def _best_form(x: Reals, values: Reals) -> Form:
+    """The one with which every other row predicts the rest. Noise and kinks favour a cubic."""
+    degrees = [degree for degree in DEGREES if len(x) > 2 * degree + 1]
+    rates = STRETCHES / np.ptp(x) * (-1 if values[0] > values[-1] else 1)
+    stretched = product(degrees[:2], rates.tolist() if len(x) <= SPARSE else [])
+    best = Form()
+    if not degrees:
+        return best
+    least = _misses(best, x, values)
+    for rivals in (map(Form, degrees[1:2]), map(Form, degrees[2:]), (Form(*s) for s in stretched)):
+        misses = {form: _misses(form, x, values) for form in rivals}
+        rival = min(misses, key=lambda form: misses[form].prod(), default=best)
+        if misses and misses[rival][0] < least[0] / CLEARLY_BETTER and misses[rival][1] < least[1]:
+            best, least = rival, misses[rival]
     return best
+
+
+def _misses(form: Form, x: Reals, values: Reals) -> Reals:
+    """Typical misses of rows that are left out: in the lower half of the values, and in all.
+
+    The bottom of a well counts, however well a flat tail or badly a wall is predicted.
+    """
+    left_out = [slice(first + 1, -1, 2) for first in (0, 1)]
+    predicted = [
+        form.through(x[first::2], values[first::2])(x[rows], 0)
+        for first, rows in enumerate(left_out)
+    ]
+    heights = np.concatenate([values[rows] for rows in left_out])
+    misses = abs(np.concatenate(predicted) - heights)
+    return np.array(
+        [np.percentile(part, 80) for part in (misses[heights <= np.median(heights)], misses)]
+    )

@@ -2,6 +2,7 @@
 
 from dataclasses import replace
 from math import ceil
+from typing import Any
 
 import numpy as np
 
@@ -14,6 +15,7 @@ from finco_mpi.problem.tables import EVERYWHERE, Table
 from finco_mpi.symbolic.expression import Expression, in_order
 
 UNFITTED = 1e-4  # the probability that may lie outside the fitted range
+TAILS = 1e-2  # the probability in that range, in which the fit need be less close
 LEAVING = 3e-3  # the probability that may leave a table: an amplitude of 0.05, partly wrong
 LEAVING_PLATEAU = 0.05  # the same where the table ends level, so that its continuation is sure
 LEVEL = 0.01  # of the values' spread: the change over the last fifth of a table that ends level
@@ -56,10 +58,12 @@ def _seen(run: Run) -> Ends:
 
 
 def _fitted(run: Run, initial: InitialState, duration: float) -> Run:
-    low, high, *_ = reach(initial, duration or _swing_time(initial), UNFITTED)
     tables = dict(initial.system.tables)
-    for name, ends in _arguments(initial, (low, high), duration).items():
-        tables[name] = replace(tables[name], reached=_rounded_out(tables[name], *ends))
+    for part, left_out in (("reached", UNFITTED), ("bulk", TAILS)):
+        low, high, *_ = reach(initial, duration or _swing_time(initial), left_out)
+        for name, ends in _arguments(initial, (low, high), duration).items():
+            rounded: dict[str, Any] = {part: _rounded_out(tables[name], *ends)}
+            tables[name] = replace(tables[name], **rounded)
     return replace(run, system=replace(initial.system, tables=tables))
 
 

@@ -13,7 +13,7 @@ from finco_mpi.errors import InputError
 from finco_mpi.problem.field_fit import fit_field
 from finco_mpi.problem.fitting import Fit, fit_curve
 from finco_mpi.problem.inputs import Inputs, read_only
-from finco_mpi.problem.interpolant import Interpolant
+from finco_mpi.problem.interpolant import Form, Interpolant
 from finco_mpi.symbolic.expression import Expression, call_curve
 
 EVERYWHERE = (-inf, inf)
@@ -33,6 +33,7 @@ class Table(Inputs):
 
     rows: tuple[tuple[float, float], ...]  # x, rising, and the value there
     reached: tuple[float, float] = EVERYWHERE  # by the packet
+    bulk: tuple[float, float] = EVERYWHERE  # what all but its tails reach
     is_field: bool = False  # whether formulas call it with the time alone
     saved_fit: Fit | None = None  # from a checkpoint, or from another rank
 
@@ -50,7 +51,7 @@ class Table(Inputs):
     @cached_property
     def unfitted(self) -> "Table":
         """The table as its interpolant alone."""
-        return _shared(replace(self, reached=EVERYWHERE, saved_fit=None))
+        return _shared(replace(self, reached=EVERYWHERE, bulk=EVERYWHERE, saved_fit=None))
 
     @cached_property
     def _interpolant(self) -> Interpolant:
@@ -58,8 +59,8 @@ class Table(Inputs):
 
     @property
     def is_smooth(self) -> bool:
-        """Whether the rows are so free of noise and kinks that a spline above a cubic is better."""
-        return self.unfitted._interpolant.degree > 3
+        """Whether the rows are so free of noise and kinks that a plain cubic is not the best spline."""
+        return self.unfitted._interpolant.form != Form()
 
     def has_died_away(self, end: int) -> bool:
         """Whether it is a field that is off at its first (0) or last (−1) row."""
@@ -87,7 +88,7 @@ class Table(Inputs):
             return self.saved_fit or shared.best_fit
         ends = self.fitted if self.reached == EVERYWHERE else self.reached
         if not self.is_field:
-            return fit_curve(*self._rows_out_to(*ends), *ends)
+            return fit_curve(*self._rows_out_to(*ends), *ends, self.bulk)
         polynomial = fit_curve(self.x, self.values, *self.fitted)
         curve = fit_field(self.x, self.interpolated, *ends)
         inside = (self.fitted[0] <= self.x) & (self.x <= self.fitted[1])
