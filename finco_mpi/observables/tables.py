@@ -38,6 +38,8 @@ def on_momentum(result: Result) -> Iterator[Table]:
 
 def fits(run: Run, display: Display) -> Iterator[Table]:
     """The rows of all tables, which are numbered in the run file's order."""
+    if any(table.is_field for table in run.system.tables.values()):
+        display = Display()  # only atomic units suit both a time and a length in one column
     length, energy = display.length, display.energy
     for number, table in enumerate(run.system.tables.values()):
         yield {

@@ -338,3 +338,13 @@ def test_trajectories_reach_the_very_end_of_a_window():
     keys = ["initial.gamma=0.5", "output.times=[6, 9]", "output.reference=true"]
     result = finco_mpi.solve(changed(f"system.potential={pulse}", *keys))
     assert result.reference.error.max() < 0.03
+
+
+def test_a_phase_in_degrees_does_not_put_a_dimensionless_axis_in_degrees():
+    system = {
+        "potential": "w * x^2 / 2 + w * x * cos(w * t + phi)",
+        "mass": "1 / w",
+        "parameters": {"w": "0.074 eV", "phi": "90 deg"},
+    }
+    run = make_run({"system": system, "initial": {"q0": 0, "gamma": 0.5}, "output": {"times": 1}})
+    assert run.output.units.length.name == ""
