@@ -145,8 +145,6 @@ def _fit(table: Table) -> Expression:
 
 def _every_other_row(table: Table) -> Expression:
     """The interpolant, moved towards that of every other row by what its own error may be."""
-    whole, half = (
-        table.unfitted,
-        Table(table.rows[:-1:2] + table.rows[-1:], is_field=table.is_field),
-    )
+    half = Table(table.rows[:-1:2] + table.rows[-1:], is_field=table.is_field)
+    whole = table.unfitted
     return whole(X) + (half(X) - whole(X)) / (CONVERGING if whole.is_smooth else 1)

@@ -59,7 +59,7 @@ class Table(Inputs):
 
     @property
     def is_smooth(self) -> bool:
-        """Whether the rows are so free of noise and kinks that a plain cubic is not the best spline."""
+        """Whether the rows are so free of noise and kinks that a cubic is not the best spline."""
         return self.unfitted._interpolant.form != Form()
 
     def has_died_away(self, end: int) -> bool:
