@@ -12,8 +12,8 @@ from finco_mpi.arrays import Reals
 from finco_mpi.errors import InputError
 from finco_mpi.problem.level_formula import CLOSE, Walls, as_formula
 from finco_mpi.problem.normalisation import Domain, Gaussian, Shape
-from finco_mpi.problem.well import Well, find_well
-from finco_mpi.symbolic.expression import Expression, X, call_curve
+from finco_mpi.problem.well import Well, find_wells
+from finco_mpi.symbolic.expression import Expression, X, call, call_curve
 
 HIGHEST_LEVEL = 100  # FINCO's cost grows with the count of nodes
 INTERVALS = 4000  # of the coarser of two difference grids
@@ -23,6 +23,7 @@ LEAST_DECAY = 8.0  # a level behind a thinner barrier is a resonance
 LAST_LEVEL = 0.1  # quanta below the brim: the first box for a level that is only just bound
 RESOLVED, UNRESOLVED = 2e-3, 0.02  # distance of the two grids' levels: the aim, and the limit
 LEAST_WEIGHT = 1e-3  # thermal levels end where the rest is about this share
+TILT = 1e-6  # of the levels' spacing
 STEEPEST = 8.0  # power of the distance from a wall: a higher one is as good as a smooth tail
 SPLINE_DEGREE = 5  # so that the kinetic energy ψ″ is smooth too
 
@@ -97,8 +98,9 @@ def level(potential: Expression, mass: float, domain: Domain, n: int) -> Level:
     """Of a potential that does not depend on time."""
     if n > HIGHEST_LEVEL:
         raise InputError(f"initial.eigenstate: {n} is above the limit of {HIGHEST_LEVEL}.")
-    well = find_well(potential, mass, domain)
-    found = _in_settled_box(potential, well, n)
+    for well in find_wells(potential, mass, domain):
+        if found := _in_settled_box(potential, well, n):
+            break
     if found and well.box(found.energy)[2] >= LEAST_DECAY and found.change < UNRESOLVED:
         box = float(found.x[0]), float(found.x[-1])
         return Level(n, found.energy, box, found.psi, _walls(potential, mass, domain, found.x))
@@ -113,7 +115,7 @@ def thermal_count(potential: Expression, mass: float, domain: Domain, kT: float)
     """How many levels matter at a temperature."""
     # In an even ladder, a level's Boltzmann factor is the share of it and all above.
     highest = level(potential, mass, domain, 0).energy - kT * log(LEAST_WEIGHT)
-    well = find_well(potential, mass, domain)
+    well = find_wells(potential, mass, domain)[0]
     count = int(np.clip(well.quanta(min(highest, well.brim)) - 1, 1, HIGHEST_LEVEL))
     try:
         while level(potential, mass, domain, count).energy <= highest:
@@ -126,6 +128,18 @@ def thermal_count(potential: Expression, mass: float, domain: Domain, kT: float)
             "cannot be computed. Lower the temperature."
         ) from None
     return count
+
+
+def tilted(potential: Expression, mass: float, domain: Domain) -> Expression:
+    """With a slope too slight to matter, which parts levels that only rounding tells apart.
+
+    For a mixture it is all the same how two such levels share their wells.
+    """
+    well = find_wells(potential, mass, domain)[-1]
+    low, high = (well.energy_with(min(quanta, well.most_quanta * quanta / 3)) for quanta in (1, 2))
+    left, right, _ = well.box(low)
+    shape = call("tanh", (2 * X - left - right) / (right - left))
+    return potential + TILT * (high - low) * shape
 
 
 def boltzmann_weights(levels: tuple[Level, ...], kT: float) -> list[float]:

@@ -6,7 +6,7 @@ from math import inf
 from typing import Any, NamedTuple
 
 from finco_mpi.arrays import Reals
-from finco_mpi.problem.eigenstates import Level, boltzmann_weights, level, thermal_count
+from finco_mpi.problem.eigenstates import Level, boltzmann_weights, level, thermal_count, tilted
 from finco_mpi.problem.inputs import Inputs
 from finco_mpi.problem.normalisation import Domain, Gaussian, Shape, landmarks, normalise
 from finco_mpi.problem.system import Formula, System
@@ -77,7 +77,8 @@ class InitialState(Inputs):
     def _well(self) -> tuple[Expression, float, Domain]:
         """The potential, mass and domain of the levels. Tables count by their rows."""
         potential = on_rows(self.source.potential).substitute({"t": 0})
-        return potential, self.system.mass, self.system.domain
+        mass, domain = self.system.mass, self.system.domain
+        return tilted(potential, mass, domain) if self.is_mixed else potential, mass, domain
 
     @cached_property
     def level_numbers(self) -> range:

@@ -1,10 +1,12 @@
 """The curve through a table's rows, for everything that works on the real axis."""
 
 from collections.abc import Callable
+from functools import cache
 from itertools import product
 from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.polynomial import Polynomial
 
 from finco_mpi.arrays import Reals
 
@@ -14,6 +16,9 @@ STRETCHES = np.geomspace(1, 20, 12)  # e-folds of that coordinate over the table
 CLEARLY_BETTER = 3.0  # the factor by which another form must predict rows better than a cubic
 CLIFF_GROWTH = 1.8  # from row to row: a spline's ringing dies away no faster than that
 CLIFF_HEIGHT = 1e3  # times the spread of the middle half of the values
+WIDE_GAP = 6.0  # times the gap before it, as to a last row that stands for the asymptote
+MOST_FAR_ROWS = 4
+WALL_RISE = 1e-3  # of its height: an end that rises by more over its last rows is no noisy plateau
 LEVELLING = 0.2  # of the table's length: the longest way over which its continuation levels off
 
 
@@ -26,7 +31,6 @@ class Form(NamedTuple):
     def through(self, x: Reals, values: Reals) -> Callable[[Reals, int], Reals]:
         """A function of the places and of the derivative's order."""
         from scipy.interpolate import make_interp_spline
-        from scipy.special import stirling2
 
         if not self.rate:
             return make_interp_spline(x, values, min(self.degree, len(x) - 1))
@@ -37,22 +41,29 @@ class Form(NamedTuple):
 
         def derivative(places: Reals, order: int) -> Reals:
             u = np.exp(self.rate * (places - x[0]))
-            terms = [
-                stirling2(order, k, exact=True) * u**k * spline(u, k) for k in range(order + 1)
-            ]
+            terms = [factor * u**k * spline(u, k) for k, factor in _chain_rule(order)]
             return np.asarray(self.rate**order * sum(terms))
 
         return derivative
 
 
+@cache
+def _chain_rule(order: int) -> list[tuple[int, int]]:
+    """(u d/du)ⁿ as a sum of factor × uᵏ dᵏ/duᵏ: each k, and its factor."""
+    from scipy.special import stirling2
+
+    return [(k, stirling2(order, k, exact=True)) for k in range(min(order, 1), order + 1)]
+
+
 class Interpolant:
-    """A spline through the rows, which levels off beyond them and so has no wells of its own."""
+    """A spline through the rows, continued beyond them so that it has no wells of its own."""
 
     def __init__(self, x: Reals, values: Reals) -> None:
         from scipy.interpolate import PchipInterpolator  # here, since it is slow to import
 
         self.x, self.values = x, values
-        tame = slice(_cliff_rows(values), len(x) - _cliff_rows(values[::-1]))
+        first, last = (max(_cliff_rows(values[::way]), _far_rows(x[::way])) for way in (1, -1))
+        tame = slice(first, len(x) - last)
         self.form = _best_form(x[tame], values[tame])
         self._spline = self.form.through(x[tame], values[tame])
         self._tame = x[tame][[0, -1]]
@@ -60,6 +71,8 @@ class Interpolant:
 
     def __call__(self, x: Reals, order: int = 0) -> Reals:
         """The curve's derivative of that order."""
+        if x.size and self._tame[0] <= x.min() and x.max() <= self._tame[1]:
+            return self._spline(x, order)
         found = self._spline(x.clip(*self._tame), order)
         for side, sign in ((0, -1), (-1, 1)):
             if np.any(is_out := sign * (x - self._tame[side]) > 0):
@@ -69,13 +82,21 @@ class Interpolant:
         return np.asarray(found)
 
     def _continued(self, side: int, distance: Reals, order: int) -> Any:
-        """Past an end, with the trend of the last rows. Derivatives are taken outwards."""
+        """Past an end a wall goes on as a parabola, and all else levels off. Slopes are outward."""
         # Rows well apart, since the slope between two close ones may be all noise.
         steps = np.arange(3) * (1 + len(self.x) // 100)
         rows = -1 - steps if side else steps
         inward, values = abs(self.x[rows] - self.x[side]), self.values[rows]
         near, far = -np.diff(values) / np.diff(inward)
         bend, length = 2 * (near - far) / inward[2], LEVELLING * np.ptp(self.x)
+        if (
+            near > 0
+            and bend > 0
+            and values[0] - values[2] > WALL_RISE * (values[0] - self.values.min())
+        ):
+            return Polynomial([values[0], near + bend * inward[1] / 2, bend / 2]).deriv(order)(
+                distance
+            )
         if near * bend < 0:
             length = min(length, abs(near / bend))
         fading = near * length * np.exp(-distance.clip(0) / length)
@@ -89,6 +110,14 @@ def _cliff_rows(values: Reals) -> int:
     is_high = abs(values - middle) > CLIFF_HEIGHT * (high - low)
     is_cliff = is_high[:-2] & (steps[:-1] > CLIFF_GROWTH * steps[1:])
     return int(np.cumprod(is_cliff[: max(len(values) - 4, 0) // 2]).sum())
+
+
+def _far_rows(x: Reals) -> int:
+    """How many of the first rows lie past a gap so wide that a spline would swing in it."""
+    gaps = abs(np.diff(x[: min(MOST_FAR_ROWS, (len(x) - 4) // 2) + 2]))
+    rest = abs(x[1 : len(gaps)] - x[-1])
+    is_wide = (gaps[:-1] > WIDE_GAP * gaps[1:]) & (gaps[:-1] > rest / 2)
+    return int(np.flatnonzero(is_wide).max(initial=-1) + 1)
 
 
 def _best_form(x: Reals, values: Reals) -> Form:

@@ -1,6 +1,7 @@
 """Which part of each table the packet reaches. It is fitted there, and must not leave the rows."""
 
 from dataclasses import replace
+from functools import cache
 from math import ceil
 from typing import Any
 
@@ -43,8 +44,19 @@ def with_tables_fitted(run: Run) -> Run:
         run = _fitted(run, initial, 0.0)
     duration = float(run.output.times.max())
     run = _fitted(run, initial, duration)
-    check_on_tables(run.initial, duration, _seen(run))
+    if any(map(_is_reached_to_an_end, run.system.tables.values())):
+        check_on_tables(run.initial, duration, _seen(run))
     return run
+
+
+def _is_reached_to_an_end(table: Table) -> bool:
+    low, high = table.reached
+    if table.is_field:  # whose range is exact
+        passed = [
+            end for end, is_past in ((0, low < table.x[0]), (-1, high > table.x[-1])) if is_past
+        ]
+        return not all(map(table.has_died_away, passed))
+    return table.reached != EVERYWHERE and (low <= table.x[0] or table.x[-1] <= high)
 
 
 def _seen(run: Run) -> Ends:
@@ -59,7 +71,10 @@ def _seen(run: Run) -> Ends:
 
 def _fitted(run: Run, initial: InitialState, duration: float) -> Run:
     tables = dict(initial.system.tables)
-    for part, left_out in (("reached", UNFITTED), ("bulk", TAILS)):
+    parts = {"reached": UNFITTED}
+    if not initial.system.is_driven:  # following a field's orbits once more would slow the loading
+        parts["bulk"] = TAILS
+    for part, left_out in parts.items():
         low, high, *_ = reach(initial, duration or _swing_time(initial), left_out)
         for name, ends in _arguments(initial, (low, high), duration).items():
             rounded: dict[str, Any] = {part: _rounded_out(tables[name], *ends)}
@@ -77,26 +92,27 @@ def check_on_tables(initial: InitialState, duration: float = 0.0, seen: Ends = E
     if not initial.system.tables:
         return
     if initial.eigenstate and initial.is_mixed:  # the upper half of its levels weigh but 3%
-        typical = initial.eigenstate._replace(n=len(initial.level_numbers) // 2, temperature=None)
+        middle = initial.level(len(initial.level_numbers) // 2)
+        typical = initial.eigenstate._replace(n=middle.n, temperature=None, solved=(middle,))
         initial = replace(initial, eigenstate=typical)
-    faint, bulk = (
-        _arguments(
-            initial,
-            reach(initial, duration, share).classical if duration else start_of(initial, share),
-            duration,
-        )
-        for share in (LEAVING, LEAVING_PLATEAU)
-    )
+
+    @cache
+    def passed_by(share: float) -> dict[str, Ends]:
+        ends = reach(initial, duration, share).classical if duration else start_of(initial, share)
+        return _arguments(initial, ends, duration)
+
+    faint = passed_by(LEAVING)
     is_bounded = seen != EVERYWHERE and not initial.system.is_driven  # a field can bring it back
     shown = _arguments(initial, seen, duration) if is_bounded else faint
     for name in faint:
         table = initial.system.tables[name]
         for end, side in ((0, -1), (-1, 1)):
-            place = (bulk if _ends_level(table, end) else faint)[name][end]
+            place = faint[name][end]
+            if side * (place - table.x[end]) > 0 and _ends_level(table, end):
+                place = passed_by(LEAVING_PLATEAU)[name][end]
             matters = shown[name][end] if _is_open(table, end) else place
-            if min(side * (np.array([place, matters]) - table.x[end])) <= ROUNDING * np.ptp(
-                table.x
-            ):
+            beyond = min(side * (place - table.x[end]), side * (matters - table.x[end]))
+            if beyond <= ROUNDING * np.ptp(table.x):
                 continue
             span = f"runs from {table.x[0]:g} to {table.x[-1]:g}"
             if not table.is_field:

@@ -18,6 +18,7 @@ from finco_mpi.symbolic.expression import Expression, call_curve
 
 EVERYWHERE = (-inf, inf)
 DIED_AWAY = 0.02  # of a field's peak: with less at an end of its table, it stays off beyond
+NOISIEST = 0.1  # the same, if what is left is noise
 LAST_ROWS = 0.02  # of the table's length, over which that is averaged
 CONTINUED_ROWS = 20  # that hold a fit to the plateau beyond an end
 
@@ -64,9 +65,11 @@ class Table(Inputs):
 
     def has_died_away(self, end: int) -> bool:
         """Whether it is a field that is off at its first (0) or last (−1) row."""
-        is_near = abs(self.x - self.x[end]) <= LAST_ROWS * np.ptp(self.x)
-        left = sqrt(np.mean(self.values[is_near] ** 2))
-        return self.is_field and bool(left <= DIED_AWAY * abs(self.values).max())
+        last = self.values[abs(self.x - self.x[end]) <= LAST_ROWS * np.ptp(self.x)]
+        left, peak = sqrt(np.mean(last**2)), abs(self.values).max()
+        # A fourth difference makes white noise √70 times as large, and a resolved wave small.
+        noise = sqrt(np.mean(np.diff(last, 4) ** 2) / 70) if len(last) > 8 else 0.0
+        return self.is_field and bool(left <= np.clip(2 * noise, DIED_AWAY * peak, NOISIEST * peak))
 
     @cached_property
     def _on(self) -> tuple[float, float]:

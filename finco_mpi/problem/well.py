@@ -6,7 +6,7 @@ from math import inf, isfinite, pi, sqrt
 
 import numpy as np
 
-from finco_mpi.arrays import Reals
+from finco_mpi.arrays import Mask, Reals
 from finco_mpi.errors import InputError
 from finco_mpi.problem.scan import distances, peaks
 from finco_mpi.problem.singularities import DOMAIN_REMEDY, singular_points
@@ -16,6 +16,9 @@ DECAY = 20.0  # e-folds into a forbidden region, after which a wall changes noth
 FINENESS = 1.004  # between the distances of neighbouring samples from a centre
 MOST_MINIMA = 16  # that are looked at, lowest first
 COLLAPSE = -0.25  # of 2mVd², at a distance d from a wall: below it a particle falls in
+SHALLOWEST = 1e-3  # quanta: a well that holds less is a dent
+DENT = 1e-6  # the same as a share of the highest barrier, for a well behind that
+NOISY_NEIGHBOURS = 101  # samples around one that is lost to rounding, which are given up too
 TIE = 1e-9  # relative: wells that differ by less are mirror images
 
 
@@ -27,7 +30,7 @@ class Well:
     heights: Reals
     mass: float
     walls: tuple[bool, bool]  # whether ψ vanishes at the first and at the last x
-    basin: slice  # the samples between the highest point, or the wall, on either side
+    basin: slice  # the samples between the rim, or the wall, on either side
 
     @property
     def brim(self) -> float:
@@ -74,17 +77,26 @@ class Well:
 
 
 @lru_cache(maxsize=16)
-def find_well(potential: Expression, mass: float, domain: tuple[float, float]) -> Well:
-    """The well around the lowest minimum. A plunge to −∞ is none, unless a level can rest on it."""
-    ends = [end for end in domain if isfinite(end)]
-    x = _samples(potential, [0.0, *ends], domain)
+def find_wells(potential: Expression, mass: float, domain: tuple[float, float]) -> list[Well]:
+    """The well around the lowest minimum that holds a level. A plunge to −∞ is none.
+
+    First comes the well with all others beside it, whose levels are bound. If a higher barrier
+    encloses less, that follows: its levels above the first one's brim are resonances.
+    """
+    x = _samples(potential, [0.0, *filter(isfinite, domain)], domain)
     poles = singular_points(potential, x) if len(x) > 3 else x[:0]
-    # A bond's formula is singular at 0, and has no meaning behind that.
-    for low in dict.fromkeys([0.0 if 0 in poles else domain[0], domain[0]]):
-        for bottom in _bottoms(potential, x[x > low], poles, domain, mass):
-            well = _well_at(potential, mass, bottom, poles, domain)
-            if well.most_quanta > 1e-3:  # or it is a dent of rounding
-                return well
+    is_bond = 0 in poles and domain[0] < 0  # whose formula has no meaning at negative x
+    is_lost = _lost_to_rounding(potential, mass, x)
+    poles, x = np.append(poles, x[is_lost]), x[~(is_lost | _is_near(x, poles))]
+    found = [
+        _wells_at(potential, mass, bottom, poles, domain)
+        for part in ([x[x > 0], x[x < 0]] if is_bond else [x])
+        for bottom in _bottoms(potential, part, poles, domain, mass)
+    ]
+    for least in (0.5, SHALLOWEST):
+        for wells in found:
+            if max(well.most_quanta for well in wells) > least:
+                return wells
     raise InputError(
         "initial.eigenstate: the potential has no well. Name one that has, as in "
         f'eigenstate = {{ n = 0, potential = "..." }}. {DOMAIN_REMEDY}'
@@ -98,16 +110,34 @@ def _samples(potential: Expression, centres: list[float], ends: tuple[float, flo
     return np.asarray(x[np.isfinite(potential(x))])
 
 
+def _lost_to_rounding(potential: Expression, mass: float, x: Reals) -> Mask:
+    """Where the terms of a formula cancel to noise, as Tang and Toennies' do at short range."""
+    with np.errstate(all="ignore"):
+        before, here, after = (potential(x * (1 + shift)).real for shift in (-1e-9, 0, 1e-9))
+        noise = abs(before - 2 * here + after)
+        is_noisy = (noise > 1e-3 * abs(here)) & (mass * noise * x**2 > 1)
+    # By chance, the three values may round alike.
+    return np.convolve(is_noisy, np.ones(min(NOISY_NEIGHBOURS, len(x))), "same") > 0
+
+
+def _is_near(x: Reals, poles: Reals) -> Mask:
+    return np.asarray((abs(x[:, None] - poles) <= 1e-6 * abs(poles) + 1e-8).any(axis=1))
+
+
 def _bottoms(
     potential: Expression, x: Reals, poles: Reals, domain: tuple[float, float], mass: float
 ) -> list[float]:
     """Smooth minima, and walls that a level can rest against. The lowest come first."""
     if len(x) < 3:
         return []
-    minima = peaks(lambda x: -potential(x).real, x, MOST_MINIMA)
-    is_pole = (abs(minima[:, None] - poles) <= 1e-6 * abs(poles) + 1e-9).any(axis=1)
+    heights = potential(x).real
+    ends = np.array([*filter(isfinite, domain)])
+    # Rounding leaves dents all over a plateau, which may lie lower than the well.
+    rims = np.minimum(np.maximum.accumulate(heights), np.maximum.accumulate(heights[::-1])[::-1])
+    is_deep = np.convolve(rims - heights > 1e-13 * abs(heights), np.ones(3), "same") > 0
+    minima = peaks(lambda x: -potential(x).real, x[is_deep & ~_is_near(x, ends)], MOST_MINIMA)
     at_walls = [x[end] for end in (0, -1) if _holds(potential, mass, domain[end], x[end])]
-    bottoms = np.append(minima[~is_pole], at_walls)
+    bottoms = np.append(minima[~_is_near(minima, poles)], at_walls)
     heights = potential(bottoms).real
     return list(bottoms[np.argsort(heights - TIE * abs(heights) * np.sign(bottoms))].tolist())
 
@@ -117,9 +147,9 @@ def _holds(potential: Expression, mass: float, wall: float, near: float) -> bool
     return isfinite(wall) and 2 * mass * potential(near).real * (near - wall) ** 2 > COLLAPSE
 
 
-def _well_at(
+def _wells_at(
     potential: Expression, mass: float, bottom: float, poles: Reals, domain: tuple[float, float]
-) -> Well:
+) -> list[Well]:
     low = poles[poles < bottom].max(initial=domain[0])
     high = poles[poles > bottom].min(initial=domain[1])
     x = _samples(potential, [bottom, *filter(isfinite, (low, high))], (low, high))
@@ -128,6 +158,20 @@ def _well_at(
         end in domain and _holds(potential, mass, end, near)
         for end, near in ((low, x[0]), (high, x[-1]))
     )
-    first = 0 if left else int(heights[: middle + 1].argmax())
-    last = len(x) - (0 if right else int(heights[middle:][::-1].argmax()))
-    return Well(x, heights, mass, (left, right), slice(first, last))
+    inward, outward = _rims(heights[middle::-1], left), _rims(heights[middle:], right)
+    basins = dict.fromkeys(
+        (middle - a, middle + b + 1) for a, b in zip(inward, outward, strict=True)
+    )
+    return [Well(x, heights, mass, (left, right), slice(*basin)) for basin in basins]
+
+
+def _rims(heights: Reals, is_wall: bool) -> tuple[int, int]:
+    """Going out from a minimum: the highest point behind the last well, and the highest of all."""
+    last = len(heights) - 1
+    if is_wall:
+        return last, last
+    highest = last - int(heights[::-1].argmax())
+    ahead = np.maximum.accumulate(heights[::-1])[::-1]
+    is_held = ahead - heights > DENT * (heights[highest] - heights[0])
+    beyond = np.flatnonzero(is_held).max(initial=0)
+    return last - int(heights[beyond:][::-1].argmax()), highest

@@ -11,7 +11,7 @@ T = np.linspace(0, 130, 1301)
 SINE_SQUARED = 0.03 * np.sin(np.pi * T / 130) ** 2 * np.cos(T)
 FIELDS = {
     "sine squared": SINE_SQUARED,
-    "noisy": SINE_SQUARED + 3e-4 * np.random.default_rng(0).standard_normal(len(T)),
+    "noisy": SINE_SQUARED + 9e-4 * np.random.default_rng(0).standard_normal(len(T)),
     "chirped": 0.05 * np.exp(-(((T - 65) / 18) ** 2)) * np.cos(T + 0.004 * (T - 65) ** 2),
     "pair": 0.1 * np.exp(-((abs(T - 60) - 40) ** 2) / 25) * np.cos(T),
     "ramp": (T / 130) ** 2,

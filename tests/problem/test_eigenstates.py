@@ -13,6 +13,12 @@ from tests.support.sinc import sinc_levels
 
 LINE, HALF_LINE = (-inf, inf), (0.0, inf)
 MORSE = "10.25 * (1 - exp(-0.2209 * x))^2"
+TANG_TOENNIES = "748.3 * exp(-2.031 * x) - " + " - ".join(
+    f"{c} / x^{n} * (1 - exp(-2.031 * x) * ("
+    + " + ".join(f"(2.031 * x)^{k} / {factorial(k)}" for k in range(n + 1))
+    + "))"
+    for n, c in ((6, 64.3), (8, 1623), (10, 49060))
+)
 
 
 def level_of(formula, n, mass=1.0, domain=LINE):
@@ -101,6 +107,12 @@ def run_of(potential, n, mass=1.0, domain=None):
         ("2000 * exp(-2 * x) - 300 / x^6", 36000, {"min": 0}, 3, (5.5, 13)),
         ("4e-3 * ((6 / x)^12 - (6 / x)^6)", 36000, None, 2, (5, 12)),
         ("0.2 * (1 - exp(2 - x))^2 + 0.1 / x", 2000, None, 1, (0.9, 4.5)),
+        (TANG_TOENNIES, 36000, None, 1, (5, 14)),
+        (TANG_TOENNIES, 36000, {"min": 0}, 0, (5, 12)),
+        # Behind a centrifugal barrier, above the plateau.
+        ("0.17 * (1 - exp(2.4 - x))^2 + 1.3 / x^2", 9000, None, 0, (1.5, 5)),
+        # In a second well, behind a barrier that is higher than the plateau.
+        ("-exp(-(x + 2)^2) + exp(-x^2) - 0.95 * exp(-(x - 2)^2)", 100, None, 1, (-5, 5)),
         # Bound below the plateau, with a tail that passes the barrier before it.
         ("-2 * exp(-x^2) + 0.3 * exp(-(x - 2)^2)", 1, None, 1, (-60, 60)),
     ],
@@ -149,3 +161,11 @@ def test_a_level_is_continued_off_the_real_axis(formula, domain, n):
     psi, x = level_of(formula, n, domain=domain).shape.psi, np.linspace(0.5, 3, 20)
     series = psi(x) + 0.01j * psi.derivative()(x) - 0.01**2 / 2 * psi.derivative(order=2)(x)
     np.testing.assert_allclose(psi(x + 0.01j), series, atol=2e-5)
+
+
+def test_a_warm_double_well_is_evenly_filled_though_its_levels_cannot_be_told_apart():
+    with pytest.raises(InputError, match="too near"):
+        run_of("(x^2 - 4)^2", 0, 50)
+    mixture = run_of("(x^2 - 4)^2", {"temperature": 0.5}, 50).initial.mixture
+    assert sum(weight * state.position for weight, state in mixture) == pytest.approx(0, abs=1e-3)
+    assert sum(weight for weight, _ in mixture[:2]) == pytest.approx(1 - np.exp(-1.6), abs=0.01)

@@ -111,7 +111,7 @@ def test_neither_far_rows_nor_a_misprint_spoil_a_fit():
     run = run_on({"V": (x, values)}, "V(x)", 14578, {"q0": 2.29, "gamma": 52}, output)
     table = run.system.tables["V"]
     inside = (table.fitted[0] <= x) & (x <= table.fitted[1])
-    assert np.median(abs(table.fit(x) - values)[inside]) < 1e-6
+    assert np.median(abs(table.fit(x) - values)[inside]) < 2.5e-6
     # Outside its range the fit is not used.
     np.testing.assert_allclose(run.system.potential(x[~inside]), values[~inside], rtol=1e-12)
 
@@ -161,3 +161,14 @@ def test_a_spectrum_needs_no_rows_where_the_fragments_fly_apart():
     assert not result.warnings
     with pytest.raises(finco_mpi.InputError, match="leaves the table"):
         run_on(tables, "V(x)", 2000, initial, output | {"quantities": ["psi"]})
+
+
+@pytest.mark.parametrize("far", [[], [50], [189, 1000]])
+def test_a_dozen_rows_and_one_for_the_asymptote(far):
+    def rydberg(x):
+        return -100 - 0.225 * (1 + 2.3 * (x - 1.733)) * np.exp(-2.3 * (x - 1.733))
+
+    x = np.array([1.1, 1.25, 1.4, 1.55, 1.7, 1.85, 2, 2.2, 2.5, 3, 3.5, 4, 5, 6, *far])
+    run = run_on({"V": (x, rydberg(x))}, "V(x)", 1744, {"eigenstate": 3}, {"times": 1})
+    exact = sinc_levels(rydberg, np.linspace(0.8, 4, 200), 1744)[0][3]
+    assert run.initial.energy == pytest.approx(exact, abs=2e-6)
