@@ -202,7 +202,7 @@ def main(arguments: list[str] | None = None) -> NoReturn:
     log.addHandler(logging.StreamHandler())
     log.setLevel(logging.INFO if _is_first_process() else logging.WARNING)
     try:
-        # Overflow is ordinary in complex time. What matters of it, a result's own warnings tell.
+        # As `quiet` does for the library. That imports NumPy, which must wait for the signals.
         numpy_silenced = warnings.catch_warnings(action="ignore", category=RuntimeWarning)
         with numpy_silenced, explaining_memory_errors():
             finco(arguments, prog_name="finco", standalone_mode=False)

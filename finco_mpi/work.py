@@ -74,6 +74,18 @@ class Method(Protocol):
         """One frame for each time of a group."""
 
 
+class Wrapper:
+    """Base of a method that changes the frames of another, and keeps its choices and groups."""
+
+    method: Method
+
+    def chosen_settings(self) -> dict[str, Any]:
+        return self.method.chosen_settings()
+
+    def groups(self, times: NDArray[np.float64]) -> Sequence[NDArray[np.float64]]:
+        return self.method.groups(times)
+
+
 class Tally:
     """The running sums and found rows of an unfinished stage."""
 

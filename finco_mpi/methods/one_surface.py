@@ -1,18 +1,17 @@
 """A packet on a surface that is coupled to no other."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 
 from finco_mpi.arrays import Reals
 from finco_mpi.landscape.channels import potential_matrix
 from finco_mpi.problem.model import Run
-from finco_mpi.work import Frame, Method, RunStage
+from finco_mpi.work import Frame, Method, RunStage, Wrapper
 
 
-class OneSurface:
+class OneSurface(Wrapper):
     """The one-surface run, with its arrays set among the empty surfaces."""
 
     def __init__(self, run: Run, build: Callable[[Run], Method]) -> None:
@@ -22,12 +21,6 @@ class OneSurface:
             run,
             build(replace(alone, output=replace(alone.output, quantities=quantities))),
         )
-
-    def chosen_settings(self) -> dict[str, Any]:
-        return self.method.chosen_settings()
-
-    def groups(self, times: Reals) -> Sequence[Reals]:
-        return self.method.groups(times)
 
     def solve(self, times: Reals, run_stage: RunStage) -> list[Frame]:
         frames = self.method.solve(times, run_stage)

@@ -1,14 +1,12 @@
 """Count the uncertainty of tabulated curves in the error estimate, whatever the method."""
 
-from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from math import hypot
-from typing import Any
 
 from finco_mpi.arrays import Reals
 from finco_mpi.problem.model import Run
 from finco_mpi.problem.table_error import TableError
-from finco_mpi.work import Frame, Method, RunStage
+from finco_mpi.work import Frame, Method, RunStage, Wrapper
 
 BAD_FIT = (
     "no analytic curve follows the tables' rows closely enough. Look at `finco observe fit`, and "
@@ -29,16 +27,10 @@ def counting_tables(method: Method, run: Run, uses_fits: bool) -> Method:
 
 
 @dataclass(frozen=True)
-class _CountingTables:
+class _CountingTables(Wrapper):
     method: Method
     error: TableError
     doubt: TableError  # between the rows, which no choice of method removes
-
-    def chosen_settings(self) -> dict[str, Any]:
-        return self.method.chosen_settings()
-
-    def groups(self, times: Reals) -> Sequence[Reals]:
-        return self.method.groups(times)
 
     def solve(self, times: Reals, run_stage: RunStage) -> list[Frame]:
         frames = self.method.solve(times, run_stage)

@@ -21,7 +21,7 @@ class Energy(NamedTuple):
 def initial_energy(run: Run) -> Energy:
     """Of a mixture, that of its lowest level."""
     system = run.system
-    initial = run.initial.mixture[0][1] if run.initial.mixture else run.initial
+    initial = run.initial.in_level(0) if run.initial.is_mixed else run.initial
     own = system.on_surface(initial.surface)
     if len(system.coordinates) == 1:
         packet = tabulate(own, initial)

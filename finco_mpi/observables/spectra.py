@@ -102,7 +102,7 @@ def _transform(result: Result) -> Spectrum:
     offsets = 2 * pi * np.fft.fftshift(np.fft.fftfreq(points, t[-1] / (len(t) - 1)))
     rim = abs(offsets) > (1 - 2 * RIM) * offsets[-1]
     # Hot levels spread further than the lowest, by which the times were judged.
-    if run.initial.mixture and intensity[rim].max() > FAINTEST_PEAK * intensity.max():
+    if run.initial.is_mixed and intensity[rim].max() > FAINTEST_PEAK * intensity.max():
         raise _too_few_times(result, len(t), 2 * len(t))
     hbar = result.units.hbar
     return Spectrum.with_peaks(hbar * (mean + offsets), intensity, hbar * 2 * pi / t[-1])

@@ -121,11 +121,13 @@ class InitialState(Inputs):
             return ()
         levels = tuple(map(self.level, self.level_numbers))
         weights = boltzmann_weights(levels, self.eigenstate.temperature)
-        pure = self.eigenstate._replace(temperature=None)
-        return tuple(
-            (weight, replace(self, eigenstate=pure._replace(n=each.n, solved=(each,))))
-            for weight, each in zip(weights, levels, strict=True)
-        )
+        return tuple(zip(weights, map(self.in_level, self.level_numbers), strict=True))
+
+    def in_level(self, n: int) -> "InitialState":
+        """The pure state that is one of this state's levels."""
+        assert self.eigenstate, "the state is not made of levels"
+        pure = self.eigenstate._replace(n=n, temperature=None, solved=(self.level(n),))
+        return replace(self, eigenstate=pure)
 
     @cached_property
     def landmarks(self) -> Reals:

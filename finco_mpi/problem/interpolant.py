@@ -89,14 +89,10 @@ class Interpolant:
         inward, values = abs(self.x[rows] - self.x[side]), self.values[rows]
         near, far = -np.diff(values) / np.diff(inward)
         bend, length = 2 * (near - far) / inward[2], LEVELLING * np.ptp(self.x)
-        if (
-            near > 0
-            and bend > 0
-            and values[0] - values[2] > WALL_RISE * (values[0] - self.values.min())
-        ):
-            return Polynomial([values[0], near + bend * inward[1] / 2, bend / 2]).deriv(order)(
-                distance
-            )
+        is_high = values[0] - values[2] > WALL_RISE * (values[0] - self.values.min())
+        if is_high and near > 0 and bend > 0:
+            parabola = Polynomial([values[0], near + bend * inward[1] / 2, bend / 2])
+            return parabola.deriv(order)(distance)
         if near * bend < 0:
             length = min(length, abs(near / bend))
         fading = near * length * np.exp(-distance.clip(0) / length)
@@ -123,16 +119,19 @@ def _far_rows(x: Reals) -> int:
 def _best_form(x: Reals, values: Reals) -> Form:
     """The one with which every other row predicts the rest. Noise and kinks favour a cubic."""
     degrees = [degree for degree in DEGREES if len(x) > 2 * degree + 1]
-    rates = STRETCHES / np.ptp(x) * (-1 if values[0] > values[-1] else 1)
-    stretched = product(degrees[:2], rates.tolist() if len(x) <= SPARSE else [])
     best = Form()
     if not degrees:
         return best
+    # Each group in turn must clearly beat the best so far, so the plainer forms come first.
+    groups = [[Form(degree)] for degree in degrees[1:]]
+    if len(x) <= SPARSE:
+        rates = STRETCHES / np.ptp(x) * (-1 if values[0] > values[-1] else 1)
+        groups.append([Form(*each) for each in product(degrees[:2], rates.tolist())])
     least = _misses(best, x, values)
-    for rivals in (map(Form, degrees[1:2]), map(Form, degrees[2:]), (Form(*s) for s in stretched)):
-        misses = {form: _misses(form, x, values) for form in rivals}
-        rival = min(misses, key=lambda form: misses[form].prod(), default=best)
-        if misses and misses[rival][0] < least[0] / CLEARLY_BETTER and misses[rival][1] < least[1]:
+    for group in groups:
+        misses = {form: _misses(form, x, values) for form in group}
+        rival = min(misses, key=lambda form: misses[form].prod())
+        if misses[rival][0] < least[0] / CLEARLY_BETTER and misses[rival][1] < least[1]:
             best, least = rival, misses[rival]
     return best
 

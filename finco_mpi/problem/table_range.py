@@ -91,10 +91,8 @@ def check_on_tables(initial: InitialState, duration: float = 0.0, seen: Ends = E
     """Refuses a packet that leaves a table, unless it leaves for good and is not `seen` there."""
     if not initial.system.tables:
         return
-    if initial.eigenstate and initial.is_mixed:  # the upper half of its levels weigh but 3%
-        middle = initial.level(len(initial.level_numbers) // 2)
-        typical = initial.eigenstate._replace(n=middle.n, temperature=None, solved=(middle,))
-        initial = replace(initial, eigenstate=typical)
+    if initial.is_mixed:  # the upper half of its levels weigh but 3%
+        initial = initial.in_level(len(initial.level_numbers) // 2)
 
     @cache
     def passed_by(share: float) -> dict[str, Ends]:

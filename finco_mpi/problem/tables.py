@@ -74,8 +74,10 @@ class Table(Inputs):
     @cached_property
     def _on(self) -> tuple[float, float]:
         """Outside this range a field is off."""
-        start, stop = (self.x[end] if self.has_died_away(end) else None for end in (0, -1))
-        return -inf if start is None else start, inf if stop is None else stop
+        return (
+            self.x[0] if self.has_died_away(0) else -inf,
+            self.x[-1] if self.has_died_away(-1) else inf,
+        )
 
     def interpolated(self, x: Reals, order: int = 0) -> Reals:
         values = self.unfitted._interpolant(x, order)
@@ -87,8 +89,10 @@ class Table(Inputs):
 
     @cached_property
     def best_fit(self) -> Fit:
-        if self.saved_fit or (shared := _shared(self)) is not self:
-            return self.saved_fit or shared.best_fit
+        if self.saved_fit:
+            return self.saved_fit
+        if (shared := _shared(self)) is not self:
+            return shared.best_fit
         ends = self.fitted if self.reached == EVERYWHERE else self.reached
         if not self.is_field:
             return fit_curve(*self._rows_out_to(*ends), *ends, self.bulk)
@@ -126,13 +130,15 @@ class Table(Inputs):
         """The curve's derivative of that order."""
         if np.iscomplexobj(argument):
             return self.fit.derivative(order=order)(argument)
+        if self.reached == EVERYWHERE:
+            return self.interpolated(argument, order)
         inside = (self.fitted[0] <= argument) & (argument <= self.fitted[1])
-        if self.reached == EVERYWHERE or not inside.any():
+        if not inside.any():
             return self.interpolated(argument, order)
         fitted = self.fit.derivative(order=order)(argument)
-        return (
-            fitted if inside.all() else np.where(inside, fitted, self.interpolated(argument, order))
-        )
+        if inside.all():
+            return fitted
+        return np.where(inside, fitted, self.interpolated(argument, order))
 
     def __call__(self, argument: Expression) -> Expression:
         if not argument.variables and not self.x[0] <= argument.value.real <= self.x[-1]:

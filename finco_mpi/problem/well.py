@@ -88,15 +88,16 @@ def find_wells(potential: Expression, mass: float, domain: tuple[float, float]) 
     is_bond = 0 in poles and domain[0] < 0  # whose formula has no meaning at negative x
     is_lost = _lost_to_rounding(potential, mass, x)
     poles, x = np.append(poles, x[is_lost]), x[~(is_lost | _is_near(x, poles))]
-    found = [
-        _wells_at(potential, mass, bottom, poles, domain)
-        for part in ([x[x > 0], x[x < 0]] if is_bond else [x])
-        for bottom in _bottoms(potential, part, poles, domain, mass)
-    ]
-    for least in (0.5, SHALLOWEST):
-        for wells in found:
-            if max(well.most_quanta for well in wells) > least:
+    shallow = None  # Bohr and Sommerfeld's rule gives it no level, but it may just bind one
+    for part in [x[x > 0], x[x < 0]] if is_bond else [x]:
+        for bottom in _bottoms(potential, part, poles, domain, mass):
+            wells = _wells_at(potential, mass, bottom, poles, domain)
+            if (quanta := max(well.most_quanta for well in wells)) > 0.5:
                 return wells
+            if quanta > SHALLOWEST:
+                shallow = shallow or wells
+    if shallow:
+        return shallow
     raise InputError(
         "initial.eigenstate: the potential has no well. Name one that has, as in "
         f'eigenstate = {{ n = 0, potential = "..." }}. {DOMAIN_REMEDY}'

@@ -11,14 +11,14 @@ import numpy as np
 from finco_mpi.arrays import Reals
 from finco_mpi.errors import InputError
 from finco_mpi.runfile.table_numbers import Row, value_of
-from finco_mpi.runfile.table_text import BLANKS, Grid, read_grid, split_number
+from finco_mpi.runfile.table_text import BLANKS, CellGrid, read_grid, split_number
 
 _NAME_OF_X = re.compile(r"(?:[rxzqt]|theta|phi|angle|time|dist[a-z]*)(?![a-z])", re.I)
 _SUMMARY = re.compile(r"(?:total|sum|mean|average):?", re.I)
 FARTHEST = 1.5  # of the span of its three neighbours: a row further from them is a stranger
 
 
-def check_split_thousands(grid: Grid, columns: list[int]) -> None:
+def check_split_thousands(grid: CellGrid, columns: list[int]) -> None:
     """Refuses 92 415 or 92,415 as two cells, if every row is equally wide with it as one."""
     sign = grid.separator
     if sign not in (BLANKS, ",") or any(len(names) == max(grid.widths) for names in grid.headers):
@@ -43,7 +43,7 @@ def check_split_thousands(grid: Grid, columns: list[int]) -> None:
             )
 
 
-def check_first_row(grid: Grid, columns: list[int]) -> None:
+def check_first_row(grid: CellGrid, columns: list[int]) -> None:
     """Refuses a line of whole numbers that may be a header, such as 0,1 or a count of the rows."""
     first, *rest = grid.rows
     cells = [cell for cell in first.cells if cell]
@@ -65,7 +65,7 @@ def check_first_row(grid: Grid, columns: list[int]) -> None:
         )
 
 
-def check_last_row(grid: Grid) -> None:
+def check_last_row(grid: CellGrid) -> None:
     """Refuses a spreadsheet's summary, whose label stands in a column of text."""
     first, last = grid.rows[0], grid.rows[-1]
     if any(_SUMMARY.fullmatch(cell) and cell not in first.cells for cell in last.cells):
@@ -87,7 +87,7 @@ def _lies_on_curve(point: Reals, others: Reals) -> bool:
     return bool(is_near and miss <= abs(bend) + abs(linear) / 2 + 1e-2 * abs(v1))
 
 
-def may_count_rows(grid: Grid) -> bool:
+def may_count_rows(grid: CellGrid) -> bool:
     """Whether the first of three or more columns may be an index, with x in the second."""
     if max(grid.widths) < 3 or any((value_of(row.cells[0]) or 0) % 1 for row in grid.rows):
         return False

@@ -12,7 +12,7 @@ from finco_mpi.errors import InputError
 from finco_mpi.runfile import table_doubts as doubts
 from finco_mpi.runfile.section import Section
 from finco_mpi.runfile.table_numbers import THOUSANDS, read_column
-from finco_mpi.runfile.table_text import BLANKS, SEPARATORS, TAB, Grid, Text, read_grid
+from finco_mpi.runfile.table_text import BLANKS, SEPARATORS, TAB, CellGrid, Text, read_grid
 from finco_mpi.runfile.toml_text import decode
 from finco_mpi.symbolic.spelling import plain, quoted
 
@@ -73,7 +73,7 @@ def _option(keys: Section, name: str, signs: dict[str, str]) -> str | None:
     return str(signs.get(given, given))
 
 
-def _grids(text: Text, thousands: str | None) -> list[Grid]:
+def _grids(text: Text, thousands: str | None) -> list[CellGrid]:
     """The ways to split a file, the likelier first.
 
     There are two where each tab may end a cell, or a run of tabs may only align the columns.
@@ -97,7 +97,7 @@ def _grids(text: Text, thousands: str | None) -> list[Grid]:
     return [blanks, tabs] if tabs.width > blanks.width else [tabs, blanks]
 
 
-def _settle(grids: list[Grid], first: Columns, second: Columns) -> None:
+def _settle(grids: list[CellGrid], first: Columns, second: Columns) -> None:
     """Refuses a file that tabs and blanks split into different numbers, unless one is likelier."""
     tabs = next(grid for grid in grids if grid.separator == TAB)
     differing = set(zip(*first, strict=True)) ^ set(zip(*second, strict=True))
@@ -116,7 +116,7 @@ def _settle(grids: list[Grid], first: Columns, second: Columns) -> None:
     log.warning('warning: %s Until then it is "blanks".', message)
 
 
-def _read(grid: Grid, keys: Section, thousands: str | None) -> Columns:
+def _read(grid: CellGrid, keys: Section, thousands: str | None) -> Columns:
     where, columns = grid.text.where, _columns(keys, grid)
     if "skip" not in keys:
         doubts.check_first_row(grid, columns)
@@ -141,7 +141,7 @@ def _read(grid: Grid, keys: Section, thousands: str | None) -> Columns:
     return Columns([row.line for row in rows], x, values)
 
 
-def _check_default_columns(grid: Grid) -> None:
+def _check_default_columns(grid: CellGrid) -> None:
     """Refuses to take the first two columns for x and the value if they may be something else."""
     if len(grid.numeric) > 1 and grid.numeric[1] > 1:
         doubt, likely = "does not start with two numbers", grid.numeric[:2]
@@ -155,12 +155,12 @@ def _check_default_columns(grid: Grid) -> None:
     )
 
 
-def _choices(grid: Grid) -> str:
+def _choices(grid: CellGrid) -> str:
     names = f", or of {quoted(grid.headers[0])}" if grid.headers else ""
     return f"two numbers from 1 to {max(grid.widths)}{names}"
 
 
-def _columns(keys: Section, grid: Grid) -> list[int]:
+def _columns(keys: Section, grid: CellGrid) -> list[int]:
     """Those of x and the value, counted from 0, where the user counts from 1 or names them."""
     if "columns" not in keys:
         return [0, 1]
@@ -176,7 +176,7 @@ def _columns(keys: Section, grid: Grid) -> list[int]:
     return [number - 1 for number in numbers]
 
 
-def _number_of(name: str, grid: Grid) -> int:
+def _number_of(name: str, grid: CellGrid) -> int:
     """The column of that name in the nearest header that has it, counted from 1, or else 0."""
     names = next((names for names in grid.headers if name in names), [])
     return names.index(name) + 1 if names.count(name) == 1 else 0

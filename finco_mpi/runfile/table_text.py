@@ -56,7 +56,7 @@ class Text:
 
 
 @dataclass(frozen=True)
-class Grid:
+class CellGrid:
     """The rows of a text, as one separator splits them."""
 
     text: Text
@@ -115,7 +115,7 @@ class Grid:
                 )
 
 
-def read_grid(text: Text, separator: str, thousands: str | None = None) -> Grid:
+def read_grid(text: Text, separator: str, thousands: str | None = None) -> CellGrid:
     """Titles and headers are left out. A `thousands` that is the separator too joins its groups."""
     lines = text.bare
     if thousands == separator:
@@ -135,7 +135,7 @@ def read_grid(text: Text, separator: str, thousands: str | None = None) -> Grid:
     margin = next(i for i in range(len(rows[0].cells)) if any(row.cell(i) for row in rows))
     if margin:
         rows = [Row(row.line, row.cells[margin:]) for row in rows]
-    return Grid(text, separator, rows, [column - margin for column in numeric], margin)
+    return CellGrid(text, separator, rows, [column - margin for column in numeric], margin)
 
 
 def split_number(separator: str) -> str:

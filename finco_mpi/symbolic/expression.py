@@ -193,7 +193,7 @@ class Expression:
         """With each curve written out as its fit."""
         return self.with_curves(lambda curve: curve.fit)
 
-    def as_rows(self) -> list[Row]:
+    def as_rows(self) -> list[NodeRecord]:
         """The nodes as a flat list, from which `from_rows` makes the expression again."""
         place = {node: index for index, node in enumerate(self._nodes)}
         return [
@@ -207,7 +207,7 @@ class Expression:
 
 
 Operand = Expression | complex
-Row = tuple[str, list[int], complex, Curve | None]
+NodeRecord = tuple[str, list[int], complex, Curve | None]
 _NODES: WeakValueDictionary[tuple[Any, ...], Expression] = WeakValueDictionary()
 
 
@@ -221,7 +221,7 @@ def _node(
     return _NODES.setdefault(key, Expression(op, args, value, variables, curve))
 
 
-def from_rows(rows: Iterable[Row]) -> Expression:
+def from_rows(rows: Iterable[NodeRecord]) -> Expression:
     nodes: list[Expression] = []
     for op, places, value, curve in rows:
         nodes.append(_node(op, tuple(nodes[place] for place in places), value, curve))

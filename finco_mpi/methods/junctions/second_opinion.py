@@ -1,8 +1,6 @@
 """Hold a method that knows no junctions against the sum that does."""
 
-from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from typing import Any
 
 import numpy as np
 
@@ -12,7 +10,7 @@ from finco_mpi.estimates import trust
 from finco_mpi.landscape.channels import Limits
 from finco_mpi.landscape.outlook import LIMITS, Outlook
 from finco_mpi.methods.junctions.choice import junction_sum
-from finco_mpi.work import Frame, Method, RunStage
+from finco_mpi.work import Frame, Method, RunStage, Wrapper
 
 DOUBTFUL = 0.05  # an estimate above it may hide an error of 0.1
 UNCHECKED = (
@@ -22,18 +20,12 @@ UNCHECKED = (
 
 
 @dataclass(frozen=True, eq=False)
-class SecondOpinion:
+class SecondOpinion(Wrapper):
     """For every time if the packet meets a junction, and otherwise for the doubtful ones."""
 
     method: Method
     outlook: Outlook
     may_replace: bool  # whether the better frame wins; otherwise only the estimate gains
-
-    def chosen_settings(self) -> dict[str, Any]:
-        return self.method.chosen_settings()
-
-    def groups(self, times: Reals) -> Sequence[Reals]:
-        return self.method.groups(times)
 
     def solve(self, times: Reals, run_stage: RunStage) -> list[Frame]:
         frames = dict(zip(times, self.method.solve(times, run_stage), strict=True))
