@@ -132,8 +132,9 @@ def _units(root: Section, length: Dimension, hbar: float) -> Units:
     # Among the parameters, nanometres are rather a wavelength than a length of the molecule.
     others = [*_unit_names(system.values.get("parameters"))]
     unsuited = {"nm", "um", "μm"}
-    # Degrees there are rather a phase, unless the mass is typed as a moment of inertia.
-    if not re.search(r"amu|Da|dalton|kg|\bu\b", str(system.values.get("mass"))):
+    # Degrees there are rather a phase, unless a unit of mass shows a moment of inertia.
+    inertia = str([system.values.get("mass"), system.values.get("parameters")])
+    if not re.search(r"amu|Da\b|dalton|kg|[\d)] ?(u|me)\b", inertia):
         unsuited |= {"deg", "degree", "degrees", "°"}
     names = [*_unit_names(typed), *(name for name in others if name not in unsuited)]
     hbar *= keys.positive("hbar", default=1.0)

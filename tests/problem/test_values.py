@@ -348,3 +348,13 @@ def test_a_phase_in_degrees_does_not_put_a_dimensionless_axis_in_degrees():
     }
     run = make_run({"system": system, "initial": {"q0": 0, "gamma": 0.5}, "output": {"times": 1}})
     assert run.output.units.length.name == ""
+
+
+def test_a_torsion_whose_inertia_is_a_parameter_keeps_its_axis_in_degrees():
+    system = {
+        "potential": "V * (1 - cos(x - a))",
+        "mass": "J",
+        "parameters": {"V": "500 cm^-1", "J": "3 amu angstrom^2", "a": "10 deg"},
+    }
+    run = make_run({"system": system, "initial": {"q0": 0, "gamma": 20}, "output": {"times": 1}})
+    assert run.output.units.length.name == "deg"
